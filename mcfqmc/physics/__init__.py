@@ -1,0 +1,1 @@
+"""The system, its potential and its trial functions. Nothing here samples."""
