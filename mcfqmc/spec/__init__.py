@@ -1,0 +1,24 @@
+"""YAML → a frozen, validated `Spec`. This package knows nothing of what is done with one."""
+
+from mcfqmc.spec.compare import first_difference
+from mcfqmc.spec.load import LoadedSpec, load_spec
+from mcfqmc.spec.model import Core, GaussianTrial, Spec, TrialFile
+from mcfqmc.spec.names import safe_stem
+from mcfqmc.spec.system import Nucleons, Species, System, Units
+from mcfqmc.spec.terms import Term
+
+__all__ = [
+    "Core",
+    "GaussianTrial",
+    "LoadedSpec",
+    "Nucleons",
+    "Spec",
+    "Species",
+    "System",
+    "Term",
+    "TrialFile",
+    "Units",
+    "first_difference",
+    "load_spec",
+    "safe_stem",
+]

@@ -1,0 +1,48 @@
+"""Whether two specs state one problem, so that their runs can be resumed or merged."""
+
+from typing import Any
+
+from mcfqmc.spec.model import Spec
+from mcfqmc.spec.problems import KeyPath, dotted
+
+_EFFORT_AND_PLACE = {"name", "seeds", "target_error", "max_seconds", "store_walkers", "output"}
+
+
+def first_difference(a: Spec, b: Spec) -> str | None:
+    """The first key, such as "potential[1].range", in which the problems differ, or None.
+
+    The paths of files do not count. A table's rows do, and a trial file's content is not read.
+    """
+    path = _difference(_problem(a), _problem(b), ())
+    if path is None:
+        return None
+    # Name the key that was typed, not the one that was derived from it.
+    if path == ("system", "hbar2_over_m") and a.system.mass and b.system.mass:
+        return "system.mass"
+    if path[0] == "potential" and path[2:3] == ("rows",):
+        return dotted(
+            (*path[:2], "file" if getattr(b.potential[int(path[1])], "file", None) else "rows")
+        )
+    return "energy_grid" if path[0] == "energy_grid" else dotted(path)
+
+
+def _problem(spec: Spec) -> dict[str, Any]:
+    data = spec.model_dump(exclude=_EFFORT_AND_PLACE)
+    del data["system"]["mass"]
+    for term in data["potential"]:
+        term.pop("file", None)
+        term["between"] = term["between"] and sorted(term["between"])
+    if isinstance(data["trial"], dict) and "file" in data["trial"]:
+        data["trial"] = "file"
+    return data
+
+
+def _difference(a: Any, b: Any, path: KeyPath) -> KeyPath | None:
+    if a == b:
+        return None
+    parts: list[tuple[str | int, Any, Any]] = []
+    if isinstance(a, dict) and isinstance(b, dict):
+        parts = [(key, a[key], b.get(key)) for key in a]
+    elif isinstance(a, tuple) and isinstance(b, tuple) and len(a) == len(b):
+        parts = list(zip(range(len(a)), a, b, strict=True))
+    return next(filter(None, (_difference(x, y, (*path, key)) for key, x, y in parts)), path)

@@ -1,0 +1,141 @@
+"""The base of the spec's models, and the kinds of value that their keys take."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Annotated, Any, ClassVar, Self, TypeVar, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+
+from mcfqmc.spec.problems import KeyPath, Problem, Problems, listing, nearest, shown, suggestion
+from mcfqmc.spec.scalars import (
+    is_word,
+    keyword,
+    read_flag,
+    read_integer,
+    read_label,
+    read_number,
+    read_positive,
+)
+
+T = TypeVar("T")
+
+Number = Annotated[float, BeforeValidator(read_number)]
+Positive = Annotated[float, BeforeValidator(read_positive)]
+Label = Annotated[str, BeforeValidator(read_label)]
+Flag = Annotated[bool, BeforeValidator(read_flag)]
+
+
+class Model(BaseModel):
+    """A frozen mapping of a spec. A null stands for the default, and unknown keys are faults."""
+
+    model_config = ConfigDict(frozen=True, ser_json_inf_nan="strings")
+
+    alternatives: ClassVar[tuple[tuple[str, str], ...]] = ()
+    """Pairs of keys of which users give exactly one. A resolved spec may hold both."""
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _read(cls, data: Any, handler: Callable[[Any], Self]) -> Self:
+        if isinstance(data, cls):
+            return data
+        keys = list(cls.model_fields)
+        if not isinstance(data, dict):
+            names = listing(keys, "and")
+            raise ValueError(f"must be a mapping, but is {shown(data)}. Its keys are {names}.")
+        unknown = [key for key in data if key not in keys]
+        problems = [Problem((key,), _not_a_key(key, keys)) for key in unknown]
+        given = {key: data[key] for key in keys if data.get(key) is not None}
+        # A misspelt key is one fault, not also a missing one.
+        meant = {nearest(key, keys) for key in unknown[:100]}
+        for pair in cls.alternatives:
+            if not any(key in given or key in meant for key in pair):
+                problems.append(Problem((), f"needs {listing(pair)}. Add one of them."))
+        try:
+            model = handler(given)
+        except ValidationError as error:
+            problems += [
+                p for p in problems_of(error) if p.text != MISSING or p.path[0] not in meant
+            ]
+        if problems:
+            raise Problems(problems)
+        return model
+
+    @classmethod
+    def conflicts(cls, data: Any) -> Iterator[Problem]:
+        """The alternatives of which a user gave both."""
+        for first, second in cls.alternatives if isinstance(data, dict) else ():
+            if data.get(first) is not None and data.get(second) is not None:
+                yield Problem((second,), f"cannot be given together with {first}. Keep one.")
+
+
+MISSING = "is missing. Add it."
+
+
+def problems_of(error: ValueError, path: KeyPath = ()) -> list[Problem]:
+    """The faults that a validator raised for the value at `path`."""
+    if isinstance(error, Problems):
+        return [Problem((*path, *problem.path), problem.text) for problem in error.problems]
+    if not isinstance(error, ValidationError):
+        return [Problem(path, str(error))]
+    problems = []
+    for item in error.errors(include_url=False):
+        inner = (*path, *item["loc"])
+        if item["type"] == "value_error":
+            problems += problems_of(item["ctx"]["error"], inner)
+        else:
+            text = MISSING if item["type"] == "missing" else f"is not valid: {item['msg']}."
+            problems.append(Problem(inner, text))
+    return problems
+
+
+def read_choice(value: object, choices: Sequence[str]) -> str:
+    if not isinstance(value, str):
+        raise ValueError(f"must be {listing(choices)}, but is {shown(value)}.")
+    if keyword(value) not in choices:
+        raise ValueError(f"cannot be {shown(value)}. {suggestion(value, choices)}")
+    return keyword(value)
+
+
+def read_list(value: object, read: Callable[[Any], T], limit: int) -> tuple[T, ...]:
+    """A list of one to `limit` entries, with the faults of all of them."""
+    if not isinstance(value, list | tuple):
+        raise ValueError(f"must be a list, but is {shown(value)}.")
+    if not value:
+        raise ValueError("is an empty list. Give at least one entry.")
+    if len(value) > limit:
+        raise ValueError(f"has {len(value):,} entries, past the limit of {limit:,}.")
+    items, problems = [], []
+    for index, item in enumerate(value):
+        try:
+            items.append(read(item))
+        except ValueError as error:
+            problems += problems_of(error, (index,))
+    if problems:
+        raise Problems(problems)
+    return tuple(items)
+
+
+def choice(literal: Any) -> BeforeValidator:
+    """One of the words of a `Literal`, in any letter case."""
+    return BeforeValidator(lambda value: read_choice(value, get_args(literal)))
+
+
+def whole(low: int, high: int, **words: str | None) -> BeforeValidator:
+    """A whole number in a range, or one of `words`, which give the values that they stand for."""
+
+    def read(value: object) -> int | str | None:
+        for word, meaning in words.items():
+            if is_word(value, word):
+                return meaning
+        if words and isinstance(value, str) and value.isalpha():
+            raise ValueError(
+                f"must be {listing(['a whole number', *words])}, but is {shown(value)}."
+            )
+        return read_integer(value, low, high)
+
+    return BeforeValidator(read)
+
+
+def _not_a_key(key: str, keys: list[str]) -> str:
+    if ":" in key or "=" in key:
+        return 'is not a key. Write "key: value", with a colon and a space.'
+    return f"is not a key. {suggestion(key, keys)}"

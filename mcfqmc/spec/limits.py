@@ -1,0 +1,24 @@
+"""The bounds on a spec, each well above real use. docs/spec.md lists them for users."""
+
+SPEC_BYTES = 4_000_000
+NESTING = 20
+VALUES = 500_000  # with aliases expanded
+TEXT_LENGTH = 4096
+MAGNITUDE = 1e100  # so that a product of three numbers cannot overflow
+
+PARTICLES = 24
+SPECIES = 8
+TERMS = 100
+STATE = 100
+WALKERS = 10**12
+ITERATIONS = 20
+GRID_POINTS = 64
+SEEDS = 100_000
+LARGEST_SEED = 2**63 - 1
+
+FORMULA_LENGTH = 2000
+FORMULA_DEPTH = 50
+TABLE_BYTES = 16_000_000
+TABLE_ROWS = 100_000
+
+ERRORS_SHOWN = 50

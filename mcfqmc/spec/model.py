@@ -1,0 +1,218 @@
+"""The validated spec, and its forms as JSON and YAML."""
+
+import json
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+import yaml
+from pydantic import BeforeValidator, SerializeAsAny
+
+from mcfqmc.spec import limits
+from mcfqmc.spec.fields import Flag, Label, Model, Positive, choice, problems_of, read_list, whole
+from mcfqmc.spec.problems import refusal, shown
+from mcfqmc.spec.scalars import is_word, read_integer, read_number, read_positive
+from mcfqmc.spec.system import System, Units
+from mcfqmc.spec.terms import Term, read_term
+
+Parity = Literal["even", "odd"]
+Method = Literal["residual", "cancellation"]
+Weights = Literal["mixture", "literal", "none"]
+
+
+def _depth(value: object) -> float:
+    depth = read_number(value)
+    if depth >= 1:
+        raise ValueError(f"must be below 1, or the trial would have a node, but is {shown(value)}.")
+    return depth
+
+
+class Core(Model):
+    """The factor [1 - depth exp(-exponent r²)]² on each pair."""
+
+    depth: Annotated[float, BeforeValidator(_depth)]
+    exponent: Positive
+
+
+class GaussianTrial(Model):
+    """The paper's trial. `width` is b of F0, and `left_width`, by default the same, is b of f."""
+
+    form: Annotated[Literal["gaussian"], choice(Literal["gaussian"])] = "gaussian"
+    width: Positive
+    left_width: Positive = 0.0
+    core: Core | None = None
+
+    def model_post_init(self, context: Any, /) -> None:
+        object.__setattr__(self, "left_width", self.left_width or self.width)
+
+
+class TrialFile(Model):
+    """A trial that `mcfqmc optimize` wrote."""
+
+    file: Label
+
+
+def _trial(value: object) -> object:
+    if is_word(value, "auto"):
+        return "auto"
+    if isinstance(value, GaussianTrial | TrialFile):
+        return value
+    if not isinstance(value, dict):
+        raise ValueError(
+            f"must be auto, {{file: PATH}} or {{form: gaussian, width: B}}, but is {shown(value)}."
+        )
+    given = {key: item for key, item in value.items() if item is not None}
+    if "file" in given:
+        return TrialFile.model_validate(given)
+    return GaussianTrial.model_validate(given) if given else "auto"
+
+
+def _energy(value: object) -> float:
+    energy = read_number(value)
+    if energy >= 0:
+        raise ValueError(f"must be negative, as a bound state's energy is, but is {shown(value)}.")
+    return energy
+
+
+class _EvenGrid(Model):
+    start: Annotated[float, BeforeValidator(_energy)]
+    stop: Annotated[float, BeforeValidator(_energy)]
+    points: Annotated[int, whole(2, limits.GRID_POINTS)] = 5
+
+
+def _energy_grid(value: object) -> tuple[float, ...] | str:
+    if is_word(value, "auto"):
+        return "auto"
+    if isinstance(value, dict):
+        grid = _EvenGrid.model_validate(value)
+        low, high = sorted((grid.start, grid.stop))
+        energies = tuple(np.linspace(low, high, grid.points).tolist())
+    elif isinstance(value, list | tuple):
+        energies = read_list(value, _energy, limits.GRID_POINTS)
+    else:
+        raise ValueError(f"must be auto, {{start, stop, points}} or a list, but is {shown(value)}.")
+    if len(set(energies)) < 2:
+        raise ValueError("needs at least two different energies, to draw a line through.")
+    return tuple(sorted(set(energies)))
+
+
+class _SeedRange(Model):
+    count: Annotated[int, whole(1, limits.SEEDS)]
+    first: Annotated[int, whole(0, limits.LARGEST_SEED)] = 1
+
+
+def _seed(value: object) -> int:
+    return read_integer(value, 0, limits.LARGEST_SEED)
+
+
+def _seeds(value: object) -> tuple[int, ...]:
+    if isinstance(value, list | tuple):
+        return tuple(sorted(set(read_list(value, _seed, limits.SEEDS))))
+    if isinstance(value, dict):
+        seeds = _SeedRange.model_validate(value)
+        if seeds.first + seeds.count - 1 > limits.LARGEST_SEED:
+            raise ValueError(f"runs past the largest seed, {limits.LARGEST_SEED}. Lower first.")
+        return tuple(range(seeds.first, seeds.first + seeds.count))
+    if not str(value).isdecimal():
+        raise ValueError(f"must be a list such as [1, 2] or {{count: 8}}, but is {shown(value)}.")
+    number = _seed(value)
+    raise ValueError(
+        f"is a bare number, which is ambiguous. Write [{number}] for that one seed, "
+        f"or {{count: {number}}} for that many."
+    )
+
+
+def _bound(value: object) -> float | None:
+    return None if is_word(value, "none") else read_positive(value)
+
+
+def _terms(value: object) -> tuple[Term, ...]:
+    return read_list(value, read_term, limits.TERMS)
+
+
+class Spec(Model):
+    """One run. It is self-contained: presets are expanded, and tables hold their rows.
+
+    `load_spec` makes one, and applies the checks that span several keys.
+    """
+
+    name: Label = "run"
+    system: System
+    units: Units = Units()
+    potential: Annotated[tuple[SerializeAsAny[Term], ...], BeforeValidator(_terms)]
+    parity: Annotated[Parity, choice(Parity)] = "even"
+    state: Annotated[int, whole(0, limits.STATE)] = 0
+    method: Annotated[Method, choice(Method)] = "residual"
+    weights: Annotated[Weights, choice(Weights)] = "mixture"
+    trial: Annotated[Literal["auto"] | TrialFile | GaussianTrial, BeforeValidator(_trial)] = "auto"
+    walkers: Annotated[int | None, whole(16, limits.WALKERS, auto=None)] = None
+    iterations: Annotated[int | Literal["auto"], whole(1, limits.ITERATIONS, auto="auto")] = "auto"
+    energy_grid: Annotated[tuple[float, ...] | Literal["auto"], BeforeValidator(_energy_grid)] = (
+        "auto"
+    )
+    seeds: Annotated[tuple[int, ...], BeforeValidator(_seeds)] = tuple(range(1, 9))
+    target_error: Annotated[float | None, BeforeValidator(_bound)] = None
+    max_seconds: Annotated[float | None, BeforeValidator(_bound)] = None
+    observables: Flag = True
+    store_walkers: Annotated[
+        int | Literal["all"] | None, whole(0, limits.WALKERS, all="all", auto=None)
+    ] = None
+    output: Label | None = None
+
+    def to_json(self) -> str:
+        """Strict JSON, with an infinite mass as "Infinity". `from_json` restores it exactly."""
+        return self.model_dump_json()
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> Self:
+        """The spec that `to_json` wrote. No file is read."""
+        try:
+            return cls.model_validate(json.loads(text))
+        except (json.JSONDecodeError, UnicodeDecodeError, RecursionError):
+            raise refusal(["the stored spec is damaged: it is not JSON."]) from None
+        except ValueError as error:
+            raise refusal([f"in the stored spec, {p}" for p in problems_of(error)]) from None
+
+    def to_yaml(self) -> str:
+        """The spec with its defaults filled in, as `load_spec` reads it."""
+        data = self.model_dump()
+        data["system"] = self.system.model_dump(exclude_none=True)
+        data["potential"] = [_term_entry(term) for term in self.potential]
+        if self.system.mass is not None:
+            del data["system"]["hbar2_over_m"]
+        if isinstance(self.trial, GaussianTrial):
+            data["trial"] = self.trial.model_dump(exclude_none=True)
+        if self.method != "cancellation":
+            del data["weights"]
+            if isinstance(self.trial, GaussianTrial):
+                del data["trial"]["left_width"]
+        if self.seeds[-1] - self.seeds[0] == len(self.seeds) - 1:
+            data["seeds"] = {"count": len(self.seeds), "first": self.seeds[0]}
+        for key in ("walkers", "store_walkers"):
+            data[key] = "auto" if data[key] is None else data[key]
+        return dump_yaml(data)
+
+
+def _term_entry(term: Term) -> dict[str, Any]:
+    """A term's own keys and then the common ones. A table's file stands for its rows."""
+    entry = term.model_dump(exclude_none=True)
+    if "file" in entry:
+        del entry["rows"]
+    common = [key for key in Term.model_fields if key not in ("form", "strength")]
+    return dict(sorted(entry.items(), key=lambda item: item[0] in common))
+
+
+class _Dumper(yaml.SafeDumper):
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+
+def dump_yaml(data: Any) -> str:
+    """YAML in the style of a typed spec, with the innermost mappings and lists on one line."""
+    return yaml.dump(
+        data,
+        Dumper=_Dumper,
+        sort_keys=False,
+        default_flow_style=None,
+        allow_unicode=True,
+        width=100,
+    )

@@ -1,0 +1,119 @@
+"""Named potentials, in MeV and fm. To add one, subclass `Preset` and list it in `PRESETS`."""
+
+import re
+from typing import ClassVar
+
+from mcfqmc.spec.fields import Flag, Model, Number
+from mcfqmc.spec.problems import shown, suggestion
+from mcfqmc.spec.scalars import tidy
+from mcfqmc.spec.terms import Between, Channel, Coulomb, Gaussian, Term, Yukawa
+
+
+class Preset(Model):
+    """A name that stands for several terms, with the keys that adjust them."""
+
+    needs_nucleons: ClassVar[bool] = False
+
+    preset: str
+
+    def terms(self) -> list[Term]:
+        raise NotImplementedError
+
+
+class ScalarPreset(Preset):
+    """A potential that knows nothing of spin, and so can act between any two species."""
+
+    between: Between | None = None
+
+
+class Volkov(ScalarPreset):
+    """Force no. 1 of A. B. Volkov, Nucl. Phys. 74, 33 (1965), without its exchange part."""
+
+    def terms(self) -> list[Term]:
+        return [
+            Gaussian(form="gaussian", strength=strength, range=reach, between=self.between)
+            for strength, reach in ((-83.34, 1.6), (144.86, 0.82))
+        ]
+
+
+class MalflietTjonV(ScalarPreset):
+    """Potential V of R. A. Malfliet and J. A. Tjon, Nucl. Phys. A 127, 161 (1969).
+
+    The strengths are those of the usual few-body benchmark. Other sets go by the same name.
+    """
+
+    def terms(self) -> list[Term]:
+        return [
+            Yukawa(form="yukawa", strength=strength, exponent=exponent, between=self.between)
+            for strength, exponent in ((1458.05, 3.11), (-578.09, 1.55))
+        ]
+
+
+class Minnesota(Preset):
+    """D. R. Thompson, M. LeMere and Y. C. Tang, Nucl. Phys. A 286, 53 (1977).
+
+    V_R + V_t acts in spin triplets and V_R + V_s in singlets, times u - 1 in odd channels.
+    Protons repel each other by 1.44 / r unless `coulomb` is false.
+    """
+
+    needs_nucleons = True
+
+    u: Number = 1.0
+    coulomb: Flag = True
+
+    def terms(self) -> list[Term]:
+        repulsion, triplet, singlet = (200.0, 1.487), (-178.0, 0.639), (-91.85, 0.465)
+        channels: list[tuple[Channel, float, tuple[float, float]]] = [
+            ("triplet_even", 1.0, triplet),
+            ("singlet_even", 1.0, singlet),
+            ("triplet_odd", self.u - 1, triplet),
+            ("singlet_odd", self.u - 1, singlet),
+        ]
+        terms: list[Term] = [
+            Gaussian(form="gaussian", strength=factor * strength, exponent=exponent, channel=name)
+            for name, factor, attraction in channels
+            for strength, exponent in (repulsion, attraction)
+            if factor != 0
+        ]
+        if self.coulomb:
+            terms.append(Coulomb(form="coulomb", strength=1.44, between=("proton", "proton")))
+        return terms
+
+
+class Pionless(Preset):
+    """Pionless effective theory at leading order with Λ = 4 fm⁻¹, and no Coulomb force.
+
+    C. Adams, G. Carleo, A. Lovato and N. Rocco, arXiv:2007.14282.
+    """
+
+    needs_nucleons = True
+
+    def terms(self) -> list[Term]:
+        return [
+            Gaussian(form="gaussian", strength=-487.6128, exponent=4.0),
+            Gaussian(form="gaussian", strength=-17.5515, exponent=4.0, operator="sigma_sigma"),
+            Gaussian(form="gaussian", strength=677.7989, exponent=4.0, acts_on="chains"),
+        ]
+
+
+PRESETS: dict[str, type[Preset]] = {
+    "volkov": Volkov,
+    "malfliet_tjon_v": MalflietTjonV,
+    "minnesota": Minnesota,
+    "pionless": Pionless,
+}
+_SPELLINGS = {name.replace("_", ""): name for name in PRESETS} | {
+    **dict.fromkeys(("malfliettjon", "malfliettjon5", "mtv", "mt5"), "malfliet_tjon_v"),
+    **dict.fromkeys(("volkov1", "volkovv1"), "volkov"),
+    "pionlesseft": "pionless",
+}
+
+
+def preset_name(value: object) -> str:
+    """The key in `PRESETS` for a name in any of its usual spellings."""
+    text = value if isinstance(value, str) else ""
+    name = _SPELLINGS.get(re.sub(r"[\s_-]", "", tidy(text)))
+    if name is None:
+        hint = suggestion(text, list(PRESETS))
+        raise ValueError(f"is {shown(value)}, which is not a named potential. {hint}")
+    return name
