@@ -45,7 +45,7 @@ class Model(BaseModel):
         problems = [Problem((key,), _not_a_key(key, keys)) for key in unknown]
         given = {key: data[key] for key in keys if data.get(key) is not None}
         # A misspelt key is one fault, not also a missing one.
-        meant = {nearest(key, keys) for key in unknown[:100]}
+        meant = {nearest(key, keys) for key in unknown}
         for pair in cls.alternatives:
             if not any(key in given or key in meant for key in pair):
                 problems.append(Problem((), f"needs {listing(pair)}. Add one of them."))

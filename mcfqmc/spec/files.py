@@ -3,6 +3,7 @@
 import codecs
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 from mcfqmc.spec.problems import excerpt
 
@@ -15,15 +16,22 @@ _MARKS = (
 )
 
 
-def read_text(path: Path, limit: int) -> str:
+class Decoded(NamedTuple):
+    """`guessed_lines` counts from 1 the lines that were not Unicode, and were read as cp1252."""
+
+    text: str
+    guessed_lines: tuple[int, ...] = ()
+
+
+def read_text(path: Path, limit: int) -> Decoded:
     """The decoded file. A ValueError's text continues a sentence that starts with its name."""
     data = read_start(path, limit + 1)
     if len(data) > limit:
         raise ValueError(f"is larger than the limit of {limit // 10**6} MB.")
-    text = _decode(data).replace("\ufeff", "")
+    text, guessed_lines = _decode(data)
     if "\0" in text:
         raise ValueError("is not a text file. Give one that is saved as plain text.")
-    return text
+    return Decoded(text.replace("\ufeff", ""), guessed_lines)
 
 
 def read_start(path: Path, size: int) -> bytes:
@@ -46,24 +54,21 @@ def split_lines(text: str) -> list[str]:
     return re.split(r"\r\n|\r|\n", text.removesuffix("\x1a").replace("\u200b", ""))
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytes) -> Decoded:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
-            return data.decode(encoding, errors="replace")
+            return Decoded(data.decode(encoding, errors="replace"))
     # Unmarked UTF-16 shows itself by a zero in every other byte of its ASCII characters.
     start = data[:400]
     for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
         if start[offset::2].count(0) > len(start) / 4:
-            return data.decode(encoding, errors="replace")
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        # Line by line, since a UTF-8 file may have gained one comment in an older editor.
-        return "".join(map(_decode_line, data.splitlines(keepends=True)))
-
-
-def _decode_line(line: bytes) -> str:
-    try:
-        return line.decode()
-    except UnicodeDecodeError:
-        return line.decode("cp1252", errors="replace")
+            return Decoded(data.decode(encoding, errors="replace"))
+    # Line by line, since a UTF-8 file may have gained one comment in an older editor.
+    lines, guessed = [], []
+    for number, line in enumerate(data.splitlines(keepends=True), start=1):
+        try:
+            lines.append(line.decode())
+        except UnicodeDecodeError:
+            lines.append(line.decode("cp1252", errors="replace"))
+            guessed.append(number)
+    return Decoded("".join(lines), tuple(guessed))

@@ -10,6 +10,7 @@ from mcfqmc.arrays import Array, Radial
 _PROBES = np.union1d(np.geomspace(1e-3, 1e6, 6000), np.arange(1, 201) / 10)
 _FAR_PROBES = np.geomspace(1e6, 1e15, 400)[1:]
 _NEGLIGIBLE = 1e-30
+_QUIET_PROBES = 5  # a single zero, as of sqrt(2 - r) at 2, is not a tail
 _PEAKS = 64
 
 
@@ -25,12 +26,13 @@ def finite_reach(function: Radial) -> float:
     alive = np.flatnonzero(finite & (size > _NEGLIGIBLE * size[finite].max(initial=0)))
     dead_from = alive[-1] + 1 if alive.size else 0
     end = len(r) if finite.all() else int(np.argmin(finite))
-    if end <= dead_from and end < len(_PROBES):
+    has_died = end > dead_from + _QUIET_PROBES
+    if end < len(_PROBES) and not has_died:
         fault = "NaN (not a number)" if np.isnan(size[end]) else "infinite"
         raise ValueError(f"is {fault} at r = {r[end]:.4g}. It must be finite at every r > 0.")
     ordinary = min(dead_from + 1, len(_PROBES))
     _refuse_poles(function, r[:ordinary], size[:ordinary])
-    return float(r[end - 1]) if dead_from < end < len(r) else math.inf
+    return float(r[end - 1]) if has_died and end < len(r) else math.inf
 
 
 def _refuse_poles(function: Radial, r: Array, size: Array) -> None:

@@ -1,7 +1,9 @@
 """The bounds on a spec, each well above real use. docs/spec.md lists them for users."""
 
 SPEC_BYTES = 4_000_000
+SPEC_LINES = 500_000
 NESTING = 20
+KEYS = 100  # in one mapping
 VALUES = 500_000  # with aliases expanded
 TEXT_LENGTH = 4096
 MAGNITUDE = 1e100  # so that a product of three numbers cannot overflow

@@ -7,7 +7,7 @@ from typing import Any
 
 from mcfqmc.errors import InputError
 from mcfqmc.spec import limits
-from mcfqmc.spec.files import read_text
+from mcfqmc.spec.files import Decoded, read_text, split_lines
 from mcfqmc.spec.model import Spec, dump_yaml
 from mcfqmc.spec.problems import excerpt, refusal, shown
 from mcfqmc.spec.reader import apply_override, read_yaml
@@ -32,15 +32,17 @@ def load_spec(source: str | Path | Mapping[str, Any], overrides: Sequence[str] =
     folder, or at the working directory for a mapping.
     """
     faults: list[str] = []
+    doubts: tuple[str, ...] = ()
     if isinstance(source, Mapping):
         typed, text, folder, name = from_mapping(source), None, Path(), "run"
     else:
         path = Path(source)
         label = excerpt(str(source), limits.TEXT_LENGTH)
         try:
-            text = read_text(path, limits.SPEC_BYTES)
+            decoded = read_text(path, limits.SPEC_BYTES)
         except ValueError as error:
             raise InputError(f"{label}: this spec {error}") from None
+        text, doubts = decoded.text, _encoding_doubts(decoded, label)
         typed, faults = read_yaml(text, label)
         folder, name = path.parent, "".join(filter(is_printable, path.stem)).strip() or "run"
     if not isinstance(typed.value, dict):
@@ -55,4 +57,17 @@ def load_spec(source: str | Path | Mapping[str, Any], overrides: Sequence[str] =
     if "name" not in root.value or root.value["name"].value is None:
         root = assign(root, ["name"], Node(name, root.source))
     spec, warnings = resolve(root, folder, faults)
-    return LoadedSpec(spec, dump_yaml(typed.plain()) if text is None else text, warnings)
+    return LoadedSpec(spec, dump_yaml(typed.plain()) if text is None else text, doubts + warnings)
+
+
+def _encoding_doubts(decoded: Decoded, label: str) -> tuple[str, ...]:
+    """A warning if a letter outside the comments rests on a guess of the code page."""
+    lines = split_lines(decoded.text)
+    for number in decoded.guessed_lines:
+        content = f" {lines[number - 1]}".partition(" #")[0].strip()
+        if any(c.isalpha() and not c.isascii() for c in content):
+            return (
+                f"{label}:{number}: this line is not UTF-8, and was read as Windows-1252: "
+                f"{shown(content)}. If that is wrong, save the file as UTF-8.",
+            )
+    return ()

@@ -69,7 +69,8 @@ def _trial(value: object) -> object:
 def _energy(value: object) -> float:
     energy = read_number(value)
     if energy >= 0:
-        raise ValueError(f"must be negative, as a bound state's energy is, but is {shown(value)}.")
+        hint = "Add the minus sign, and write decimals with a point."
+        raise ValueError(f"is {shown(value)}, but a bound state's energy is negative. {hint}")
     return energy
 
 

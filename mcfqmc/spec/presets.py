@@ -27,7 +27,7 @@ class ScalarPreset(Preset):
 
 
 class Volkov(ScalarPreset):
-    """Force no. 1 of A. B. Volkov, Nucl. Phys. 74, 33 (1965), without its exchange part."""
+    """A. B. Volkov, Nucl. Phys. 74, 33 (1965): force no. 1, without its exchange part."""
 
     def terms(self) -> list[Term]:
         return [

@@ -18,8 +18,9 @@ from mcfqmc.spec.scalars import keyword
 from mcfqmc.spec.tree import Node, assign
 
 _PARSER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
-_NULLS = ("", "~", "null")
+_NULLS = ("", "~", "null", "Null", "NULL")
 _TAGS = ("str", "int", "float", "bool", "null", "seq", "map")
+_TOO_DEEP = f"nesting is deeper than the limit of {limits.NESTING}."
 _ODD_SPACE = "\t\xa0\u2000-\u200a\u202f\u3000"
 # Tabs and typeset spaces where YAML's punctuation wants a plain one.
 _SEPARATOR = re.compile(rf"(?:^|(?<=[-:,\[{{]))[ {_ODD_SPACE}]+|[{_ODD_SPACE}](?=#)|\t")
@@ -49,7 +50,12 @@ class _Reader:
     def __init__(self, text: str, source: str, numbered: bool) -> None:
         self.source, self.numbered = source, numbered
         self.faults: list[str] = []
-        self.lines = [self._clean(line, row) for row, line in enumerate(split_lines(text))]
+        lines = split_lines(text)
+        if len(lines) > limits.SPEC_LINES:
+            raise InputError(
+                f"{source}: the spec is past the limit of {limits.SPEC_LINES:,} lines."
+            )
+        self.lines = [self._clean(line, row) for row, line in enumerate(lines)]
         if self.faults:
             raise refusal(self.faults)
         self.events = yaml.parse("\n".join(self.lines), Loader=_PARSER)
@@ -76,13 +82,11 @@ class _Reader:
 
     def _clean(self, line: str, row: int) -> str:
         content = line.lstrip()
-        if not content or content.startswith("#"):
-            return ""
-        if "\t" in line[: -len(content)]:
+        if content[:1] not in ("", "#") and "\t" in line[: -len(content)]:
             text = "this line is indented with a tab, whose width is ambiguous. Use spaces."
             self.faults.append(self._at(row).say(text))
         line = _SEPARATOR.sub(lambda match: " " * len(match[0]), line)
-        if found := _UNPRINTABLE.search(line.partition(" #")[0]):
+        if found := _UNPRINTABLE.search(f" {line}".partition(" #")[0].rstrip()):
             text = f"this line holds the control character U+{ord(found[0]):04X}. Remove it."
             self.faults.append(self._at(row).say(text))
         return _UNPRINTABLE.sub(" ", line)
@@ -99,7 +103,7 @@ class _Reader:
             text = f"the YAML tag {shown(event.tag)} is not allowed. Remove it, or quote the text."
             raise refusal([*self.faults, here.say(text)])
         if isinstance(event, yaml.ScalarEvent):
-            is_null = not event.style and event.value.lower() in _NULLS
+            is_null = not event.style and event.value in _NULLS
             node = self._at(_row(event), None if is_null else event.value)
             self._count(node, len(path), here)
         else:
@@ -115,7 +119,7 @@ class _Reader:
         self.values += 1
         self.characters += len(node.value) if isinstance(node.value, str) else 0
         if depth > limits.NESTING:
-            raise InputError(here.say(f"nesting is deeper than the limit of {limits.NESTING}."))
+            raise InputError(here.say(_TOO_DEEP))
         if self.values > limits.VALUES or self.characters > limits.SPEC_BYTES:
             limit = f"{limits.VALUES:,} values or {limits.SPEC_BYTES // 10**6} MB"
             raise InputError(
@@ -140,6 +144,8 @@ class _Reader:
             if not isinstance(event, yaml.ScalarEvent):
                 text = "a key must be a word. Check the brackets and colons on this line."
                 raise refusal([*self.faults, here.say(text)])
+            if len(entries) + len(inherited) >= limits.KEYS:
+                raise InputError(here.say(f"this mapping is past the limit of {limits.KEYS} keys."))
             self._count(replace(here, value=event.value), len(path), here)
             node = self._node(next(self.events), (*path, keyword(event.value)))
             if node.value is None and key in entries and _continues(entries[key], event.value):
@@ -175,6 +181,8 @@ class _Reader:
         hint = "Check the indentation, and put text that holds punctuation in quotes."
         if "flow" in context or "quoted" in context:
             hint = "Check that brackets and quotes are closed, with commas between entries."
+        if "nesting" in (error.problem or ""):
+            return self._at(row).say(_TOO_DEEP)
         # Without its space, a key reads as text that runs on into the next line.
         for near in (row, max(row - 1, 0)):
             if re.match(r"[\s-]*\w+\s*(:[^\s]|=)", self.lines[near]):

@@ -162,7 +162,7 @@ class _Resolver:
         """The term with the rows of its file."""
         if term.file is not None and (file := self._file(term.file, (*path, "file"))):
             try:
-                rows = read_table(read_text(file, limits.TABLE_BYTES), term.file)
+                rows = read_table(read_text(file, limits.TABLE_BYTES).text, term.file)
                 term = term.model_copy(update={"file": str(file), "rows": rows})
             except ValueError as error:
                 self._note([Problem(("file",), f'"{term.file}" {error}')], path)

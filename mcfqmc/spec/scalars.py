@@ -17,11 +17,12 @@ UNSIGNED = rf"(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:[ed][+-]?[0-9]{{1
 """The pattern of a number without its sign, in text that has been through `tidy`."""
 
 _NUMBER = re.compile(rf"[+-]?{UNSIGNED}")
-_SIGNS = str.maketrans(dict.fromkeys("−‐‑‒–—﹣－", "-") | dict.fromkeys("“”„‘’"))
+_FULL_WIDTH = {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}
+_SIGNS = str.maketrans(_FULL_WIDTH | dict.fromkeys("−‐‑‒–—﹣", "-") | dict.fromkeys("“”„‘’"))
 
 
 def tidy(text: str) -> str:
-    """Lower case, with typeset minus signs made plain and typeset quotes dropped."""
+    """Lower case, with typeset minus signs and wide characters made plain, and no curly quotes."""
     return text.translate(_SIGNS).strip().lower()
 
 

@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+from typing import NamedTuple
 
 from mcfqmc.errors import InputError
 from mcfqmc.spec import limits
@@ -11,20 +12,34 @@ from mcfqmc.spec.problems import Problems, refusal, shown
 from mcfqmc.spec.scalars import numeral, tidy
 from mcfqmc.spec.spline import Rows, ordered
 
-_COMMENT = re.compile(r"[#!%]|//")
+# A spreadsheet's #N/A or #DIV/0! is a broken cell, not a comment.
+_BROKEN_CELL = re.compile(r"#(N/A|DIV/0(?=!)|VALUE(?=!)|NUM(?=!)|REF(?=!)|NAME(?=\?))[!?]?")
+_COMMENT = re.compile(r"[#!]|(?<!\S)%|//")
+_UNIT = re.compile(r"\s*(\(.*?\)|\[.*?\])")
+_DECIMAL_COMMA = re.compile(r'"?[+-]?[0-9]+,[0-9]+([ed][+-]?[0-9]+)?"?')
 _NOT_FINITE = re.compile(r"[+-]?\.?(nan|inf|infinity)")
 # Fortran drops the letter from an exponent of three digits.
 _BARE_EXPONENT = re.compile(r"(?<=[0-9])(?=[+-][0-9]{3}$)")
+# In fixed-width output, a minus sign can take up the only space between two columns.
+_PACKED = re.compile(r"(?<=[0-9][ed][+-][0-9]{2})(?=-)")
+
+
+class _Columns(NamedTuple):
+    """The positions of r and V among the `total` cells of a row."""
+
+    r: int = 0
+    v: int = 1
+    total: int = 2
 
 
 def read_table(text: str, name: str) -> Rows:
     """The rows of a table, with r rising. An InputError names each line that is at fault."""
-    lines = _data_lines(text, name)
-    _refuse_mixed_marks(lines, name)
+    lines, columns = _data_lines(text, name)
+    _refuse_mixed_marks(lines, columns, name)
     rows, row_lines, faults = [], [], []
     for line, cells in lines:
         try:
-            row = _row(cells)
+            row = _row(cells, columns)
         except ValueError as error:
             faults.append(f"{name}:{line}: {error}")
             continue
@@ -42,34 +57,46 @@ def read_table(text: str, name: str) -> Rows:
     return table
 
 
-def _data_lines(text: str, name: str) -> list[tuple[int, list[str]]]:
-    """The numbers and cells of the lines that are left without comments, titles and headers."""
+def _data_lines(text: str, name: str) -> tuple[list[tuple[int, list[str]]], _Columns]:
+    """The numbers and cells of the lines that are not comments, titles or headers."""
     lines: list[tuple[int, list[str]]] = []
+    named = None
     for number, line in enumerate(split_lines(text), start=1):
         if number > 3 * limits.TABLE_ROWS or len(lines) > limits.TABLE_ROWS:
             raise InputError(f"{name}: the table is past the limit of {limits.TABLE_ROWS:,} rows.")
-        content = _COMMENT.split(line, maxsplit=1)[0]
+        content = tidy(_COMMENT.split(_BROKEN_CELL.sub(r"\1", line), maxsplit=1)[0])
         if len(content) > limits.TEXT_LENGTH:
             raise InputError(f"{name}:{number}: this line is too long for two numbers, r and V.")
-        cells = _cells(tidy(content))
+        cells = _cells(content)
         if not cells:
             continue
-        if lines or not _is_title(cells):
+        fits_header = named and len(cells) == named.total and _number(cells[named.r]) is not None
+        if lines or fits_header or not _is_title(cells):
             lines.append((number, cells))
-        elif len(cells) == 2 and re.match(r"v\b", cells[0]) and re.match(r"r\b", cells[1]):
-            raise InputError(f"{name}:{number}: the header puts V before r. Swap the columns.")
+        else:
+            named = _named_columns(content) or named
     # Tables for Fortran programs often start with their own length.
     if lines and lines[0][1] == [str(len(lines) - 1)]:
         del lines[0]
-    return lines
+    # A title may speak of r and V too, but then its words do not match the columns in number.
+    is_header = named is not None and any(len(cells) == named.total for _, cells in lines[:3])
+    return lines, named if named and is_header else _Columns()
+
+
+def _named_columns(header: str) -> _Columns | None:
+    """The columns that a header such as "n, r (fm), V(r)" calls r and V."""
+    names = [re.split(r"[\s/]", cell)[0] for cell in _cells(_UNIT.sub("", header))]
+    if names.count("r") == names.count("v") == 1:
+        return _Columns(names.index("r"), names.index("v"), len(names))
+    return None
 
 
 def _cells(line: str) -> list[str]:
-    """A comma separates cells only if nothing else does. Otherwise it is a decimal mark."""
-    spaced = line.split()
+    """A comma separates cells unless something else does. Then it is a decimal mark."""
+    spaced = _PACKED.sub(" ", line).split()
     if ";" in line or "|" in line:
         cells = re.split("[;|]", line)
-    elif len(spaced) > 1 and not any(c.startswith(",") or c.endswith(",") for c in spaced):
+    elif len(spaced) > 1 and all(_DECIMAL_COMMA.fullmatch(c) for c in spaced if "," in c):
         cells = spaced
     else:
         cells = next(csv.reader([" ".join(spaced)], skipinitialspace=True), [])
@@ -85,20 +112,20 @@ def _number(cell: str) -> float | None:
 
 def _is_title(cells: list[str]) -> bool:
     """Whether a line above the data is prose, and not a first row with a slip in it."""
-    if len(cells) <= 2 and _number(cells[0]) is not None:
-        return False
-    numeric = [
-        _number(cell) is not None or bool(re.fullmatch(r"\w?[-+.,0-9]+\w?[-+.,0-9]*", cell))
-        for cell in cells
-    ]
-    return not (all(numeric) and any(_number(cell) is not None for cell in cells))
+    numbers = [_number(cell) is not None for cell in cells]
+    if len(cells) <= 2:
+        # "Table 1" is a title, and "n/a 1.5" is a row.
+        is_caption = cells[0].isalpha() and cells[-1].isdigit()
+        return is_caption or not any(numbers)
+    # Rows of a wider table may carry a label, but "u = 0.9 fit" has too few numbers for one.
+    return sum(numbers) < 2 or len(cells) - sum(numbers) > 1
 
 
-def _refuse_mixed_marks(lines: list[tuple[int, list[str]]], name: str) -> None:
+def _refuse_mixed_marks(lines: list[tuple[int, list[str]]], columns: _Columns, name: str) -> None:
     """With both marks in one table, 1,234 and 1.234 could each be a thousand times too small."""
     first: dict[str, tuple[int, str]] = {}
     for line, cells in lines:
-        for cell in cells:
+        for cell in (cells[columns.r], cells[columns.v]) if len(cells) == columns.total else ():
             for mark in ",.":
                 if mark in cell and mark not in first and numeral(re.sub("[.,]", "", cell)):
                     first[mark] = line, cell
@@ -110,16 +137,19 @@ def _refuse_mixed_marks(lines: list[tuple[int, list[str]]], name: str) -> None:
         )
 
 
-def _row(cells: list[str]) -> tuple[float, float] | None:
+def _row(cells: list[str], columns: _Columns) -> tuple[float, float] | None:
+    if len(cells) != columns.total:
+        hint = f"The table needs {columns.total} in each."
+        if len(cells) > columns.total:
+            hint += " Name r and V in a header, or use semicolons if the commas mark decimals."
+        raise ValueError(f"this row has {len(cells)} column(s). {hint}")
+    cells = [cells[columns.r], cells[columns.v]]
     numbers = []
     for cell in cells:
         number = _number(cell)
         if number is None:
             raise ValueError(f'{shown(cell)} is not a number. Mend it, or put "#" before a remark.')
         numbers.append(number)
-    if len(numbers) != 2:
-        hint = " With decimal commas, separate them by a semicolon." if len(numbers) > 2 else ""
-        raise ValueError(f"this row has {len(numbers)} column(s). Give two, r and V.{hint}")
     r, value = numbers
     # A program that tabulates a 1/r core from r = 0 writes inf or nan there.
     if r == 0 and not math.isfinite(value):

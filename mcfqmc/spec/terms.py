@@ -145,7 +145,7 @@ def form_of(data: object) -> str:
             f"must be a term such as {{form: coulomb, strength: 1}}, not {shown(data)}."
         )
     if data.get("form") is None:
-        for key in list(data)[:100]:
+        for key in data:
             if key != "form" and (meant := nearest(key, ["form", "preset"])) and key != meant:
                 raise Problems([Problem((key,), f'is not a key. Did you mean "{meant}"?')])
         raise Problems([Problem(("form",), f"is missing. Add one of {listing(FORMS)}.")])

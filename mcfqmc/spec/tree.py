@@ -10,7 +10,7 @@ import numpy as np
 
 from mcfqmc.errors import InputError
 from mcfqmc.spec import limits
-from mcfqmc.spec.problems import KeyPath, dotted, shown
+from mcfqmc.spec.problems import KeyPath, Problem, shown
 from mcfqmc.spec.scalars import keyword
 
 
@@ -57,14 +57,14 @@ def assign(node: Node, keys: list[str], new: Node, path: KeyPath = ()) -> Node:
         items = list(node.value)
         if not is_position or int(key) > len(items):
             reason = f"is a list of {len(items)}, counted from 0, and has no entry {shown(key)}."
-            raise InputError(new.say(f"{dotted(path) or 'the spec'} {reason}"))
+            raise InputError(new.say(Problem(path, reason)))
         index = int(key)
         if index == len(items):
             items.append(blank)
         items[index] = assign(items[index], keys[1:], new, (*path, index))
         return replace(node, value=items)
     if is_position:
-        raise InputError(new.say(f"{dotted(path) or 'the spec'} is not a list. Set it as a whole."))
+        raise InputError(new.say(Problem(path, "is not a list. Set it as a whole.")))
     if not isinstance(node.value, dict):
         node = replace(new, value={})
     child = assign(node.value.get(key, blank), keys[1:], new, (*path, key))
@@ -78,11 +78,10 @@ def from_mapping(mapping: Mapping[Any, Any]) -> Node:
     def convert(value: Any, path: KeyPath) -> Node:
         nonlocal count
         count += 1
-        name = dotted(path) or "the spec"
         if len(path) > limits.NESTING:
-            raise InputError(f"{name} is nested deeper than the limit of {limits.NESTING}.")
+            raise _fault(path, f"is nested deeper than the limit of {limits.NESTING}.")
         if count > limits.VALUES:
-            raise InputError(f"the spec holds more than the limit of {limits.VALUES:,} values.")
+            raise _fault((), f"holds more than the limit of {limits.VALUES:,} values.")
         if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:
             value = float(value) if value.dtype.kind == "f" else value.item()
         if isinstance(value, os.PathLike):
@@ -91,21 +90,25 @@ def from_mapping(mapping: Mapping[Any, Any]) -> Node:
             entries = {}
             for typed, item in value.items():
                 if not isinstance(typed, str):
-                    raise InputError(f"{name} has a key that is not text.")
+                    raise _fault(path, "has a key that is not text.")
                 key = keyword(typed)
                 if key in entries:
-                    raise InputError(f"{dotted((*path, key))} is a duplicate key. Keep one.")
+                    raise _fault((*path, key), "is a duplicate key. Keep one.")
                 entries[key] = convert(item, (*path, key))
             return Node(entries, "")
         if isinstance(value, list | tuple | range | np.ndarray):
             return Node([convert(item, (*path, i)) for i, item in enumerate(value)], "")
         if isinstance(value, int) and abs(value) > limits.MAGNITUDE:
-            raise InputError(f"{name} is past the limit of {limits.MAGNITUDE:g} in size.")
+            raise _fault(path, f"is past the limit of {limits.MAGNITUDE:g} in size.")
         if value is None:
             return Node(None, "")
         for kind in (bool, int, float, str):
             if isinstance(value, kind):
                 return Node(kind(value), "")
-        raise InputError(f"{name} is a {type(value).__name__}. Give a number, text, list or dict.")
+        raise _fault(path, f"is a {type(value).__name__}. Give a number, text, list or dict.")
 
     return convert(mapping, ())
+
+
+def _fault(path: KeyPath, text: str) -> InputError:
+    return InputError(str(Problem(path, text)))
