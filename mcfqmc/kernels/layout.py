@@ -1,0 +1,94 @@
+"""The plain arrays by which kernels know a system, a potential and a trial function.
+
+Positions are those of the A particles, row `i * dimensions + axis`. Gradients are taken in
+mass-scaled coordinates √mᵢ xᵢ, where H0 = -kinetic ∇².
+"""
+
+from typing import NamedTuple
+
+from mcfqmc.arrays import Array
+from mcfqmc.kernels.simd import aligned
+
+
+class Guide(NamedTuple):
+    """ψ = exp Σ_pairs u(r), u = polynomial(2x - 1) + a r x + b r², with x = r / (r + length)."""
+
+    dimensions: int
+    mobility: Array  # (A,) 1/√m, and 0 for a fixed particle
+    centre: Array  # (A,) √(m/Σm), the direction of the centre of mass; 0 if a particle is fixed
+    pairs: Array  # (P, 3) i, j and the kind of the pair
+    length: float
+    polynomial: Array  # (kinds, degree + 1), rising powers
+    tails: Array  # (kinds, 2) a and b
+
+
+class Forces(NamedTuple):
+    """V as a matrix of C × C components, from cubic splines of x V(r) in x = r / (r + length)."""
+
+    kinetic: float
+    length: float
+    intervals: int
+    splines: Array  # (tables * intervals, 4)
+    components: int
+    couplings: Array  # (n, 4) pair, table, and the start and stop of its entries
+    entries: Array  # (n, 2) row and column, in the upper triangle
+    values: Array  # (n,)
+    triples: Array  # (n, 3) the three pairs of each triple
+    triple_tables: Array  # (n,)
+    chain_tables: Array  # (n,)
+    chain_strengths: Array  # (n,)
+
+
+class Program(NamedTuple):
+    """P = χ/ψ as a straight-line program on jets.
+
+    A jet is a function's value, its image under L = ∇² + 2 ∇ln ψ · ∇, and its gradient. Jet 0 is
+    the constant 1. Jet 1 is the first component of the first pair's separation, over `length`.
+    """
+
+    length: float
+    smooth: int  # functions 0 … smooth - 1 of a pair are T_n(2y - 1), n = 1 … smooth
+    sharp: int  # the next `sharp` are polynomials in the guide's x with no slope at r = 0
+    jets: int
+    sloped: int  # jets below this number are factors of others, and carry a gradient
+    sums: Array  # (n, 3) jet += weight * function of pair: jet, pair, function; sorted by pair
+    weights: Array  # (n,)
+    products: Array  # (n, 3) jet += jet * jet
+    outputs: Array  # (n, 2) jet and component, sorted by component
+    coefficients: Array  # (n,)
+
+
+class Work(NamedTuple):
+    """One thread's scratch space for a batch of LANES walkers."""
+
+    position: Array
+    force: Array  # ∇ln ψ
+    noise: Array
+    pair: Array  # (P, 2 + dimensions) r, 1/r and the unit vector
+    scalars: Array  # LOG_GUIDE and GUIDE_LAPLACIAN
+    functions: Array
+    jets: Array
+    particle: Array
+    potential: Array  # (C, C)
+    local: Array  # (3, C) TRIAL χ/ψ, POTENTIAL Vχ/ψ and ENERGY Hχ/ψ
+
+
+LOG_GUIDE, GUIDE_LAPLACIAN = 0, 1
+TRIAL, POTENTIAL, ENERGY = 0, 1, 2
+
+
+def new_work(guide: Guide, forces: Forces, program: Program) -> Work:
+    particles, pairs = len(guide.mobility), len(guide.pairs)
+    rows = particles * guide.dimensions
+    return Work(
+        position=aligned(rows),
+        force=aligned(rows),
+        noise=aligned(rows + rows % 2),
+        pair=aligned(pairs, 2 + guide.dimensions),
+        scalars=aligned(2),
+        functions=aligned(program.smooth + program.sharp + 1, 3),
+        jets=aligned(program.jets, 2 + rows),
+        particle=aligned(particles),
+        potential=aligned(forces.components, forces.components),
+        local=aligned(3, forces.components),
+    )

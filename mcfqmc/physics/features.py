@@ -1,0 +1,169 @@
+"""The terms of P = χ/ψ: which there are, and the program that evaluates them.
+
+A term is a product of factors, each symmetric within every species. With f_n a function of a
+pair's distance (n > 0: smooth, of degree n; n < 0: sharp, of degree -n; see `Program`):
+
+    ("pair", kind, n)                 the mean of f_n over the pairs of one kind
+    ("star", species, kind, n, …)     the mean over a species' particles of a product of such
+                                      means, each over the pairs that touch that particle
+    ("flip", family, n)               Σ_pairs f_n O_pair Φ, for nucleons, less its part along Φ
+    ("axis",)                         one component of the separation, for odd parity
+"""
+
+import itertools
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from mcfqmc.arrays import Array
+from mcfqmc.kernels.layout import Program
+from mcfqmc.physics.hamiltonian import Hamiltonian
+
+Factor = tuple[Any, ...]
+Feature = tuple[Factor, ...]
+
+_MOST_ARMS = 3
+
+
+def _stars(hamiltonian: Hamiltonian, degree: int) -> Iterator[Factor]:
+    """Three or fewer particles need none: there the pair sums already give every function."""
+    system = hamiltonian.system
+    for species, count in enumerate(system.counts):
+        if count < 2 or system.size < 4:
+            continue
+        kinds = [kind for kind, both in enumerate(system.kinds) if species in both]
+        arms = list(itertools.product(kinds, range(1, degree)))
+        for number in range(2, _MOST_ARMS + 1):
+            for chosen in itertools.combinations_with_replacement(arms, number):
+                if sum(n for _, n in chosen) == degree:
+                    yield ("star", species, *itertools.chain(*chosen))
+
+
+def _products(factors: Sequence[tuple[int, Factor]], degree: int) -> Iterator[Feature]:
+    """Every product of exactly this degree, from factors in order of rising degree."""
+    if degree == 0:
+        yield ()
+    for n, (own, factor) in enumerate(factors):
+        if own > degree:
+            return
+        for rest in _products(factors[n:], degree - own):
+            yield (factor, *rest)
+
+
+def candidates(hamiltonian: Hamiltonian, sharp: int, budget: int) -> list[Feature]:
+    """Sharp pair terms up to degree `sharp`, then products by rising degree, `budget` in all."""
+    system, families = hamiltonian.system, range(len(hamiltonian.flips))
+    kinds = range(len(system.kinds))
+    features: list[Feature] = [()]
+    features += [(("pair", kind, -n),) for kind in kinds for n in range(1, sharp + 1)]
+    features += [(("flip", 0, -n),) for _ in families[:1] for n in range(1, sharp + 1)]
+    if system.size == 2:
+        return [(*feature, ("axis",)) for feature in features] if system.odd else features
+    factors: list[tuple[int, Factor]] = []
+    by_degree: list[list[Feature]] = [[()]]
+    budget += len(features)
+    for degree in itertools.count(1):
+        factors += [(degree, ("pair", kind, degree)) for kind in kinds]
+        factors += [(degree, star) for star in _stars(hamiltonian, degree)]
+        # More pair sums than there are pairs would repeat what fewer of them give.
+        by_degree.append(
+            [
+                feature
+                for feature in _products(factors, degree)
+                if all(
+                    number <= len(system.pairs_of(kind))
+                    for kind, number in Counter(f[1] for f in feature if f[0] == "pair").items()
+                )
+            ]
+        )
+        new = [f for f in by_degree[degree] if len(f) > 1 or f[0][0] != "pair"]
+        for family in families:
+            own = degree - (3 if family else 1)  # later families are weak, like Coulomb's
+            for n in range(1, own + 1):
+                new += [(*f, ("flip", family, n)) for f in by_degree[own - n] if f or family]
+        if len(features) + len(new) > budget:
+            return features
+        features += new
+    raise AssertionError
+
+
+class _Builder:
+    """Numbers the jets as they are asked for, so that common factors are computed once."""
+
+    def __init__(self, hamiltonian: Hamiltonian) -> None:
+        self.hamiltonian = hamiltonian
+        self.known: dict[Feature, int] = {(): 0, (("axis",),): 1}
+        self.sums: list[tuple[int, int, int, float]] = []
+        self.products: list[tuple[int, int, int]] = []
+
+    def jet(self, feature: Feature) -> int:
+        if feature not in self.known:
+            jet = self.known[feature] = len(self.known)
+            if len(feature) > 1:
+                self._multiply(jet, feature[0::2], feature[1::2])
+            else:
+                self._define(jet, *feature[0])
+        return self.known[feature]
+
+    def _multiply(self, jet: int, left: Feature, right: Feature) -> None:
+        factors = self.jet(left), self.jet(right)
+        self.products.append((jet, *factors))
+
+    def _define(self, jet: int, name: str, *numbers: int) -> None:
+        system = self.hamiltonian.system
+        if name == "star":
+            species, arms = numbers[0], list(zip(numbers[1::2], numbers[2::2], strict=True))
+            for i in np.flatnonzero(system.species == species):
+                # The first arm carries the 1/count that makes the sum over particles a mean.
+                left = (("mean arm", i, *arms[0]),)
+                self._multiply(jet, left, tuple(("arm", i, *arm) for arm in arms[1:]))
+            return
+        if name == "flip":
+            family, n, component = numbers
+            weights = self.hamiltonian.flips[family, :, component]
+        else:
+            *particle, kind, n = numbers
+            weights = 1.0 * (system.pairs[:, 2] == kind)
+            if particle:
+                weights *= (system.pairs[:, :2] == particle[0]).any(axis=1)
+            weights /= weights.sum()
+            if name == "mean arm":
+                weights /= system.counts[system.species[particle[0]]]
+        self.sums += [(jet, int(p), n, weights[p]) for p in np.flatnonzero(weights)]
+
+
+def compile_features(
+    hamiltonian: Hamiltonian, features: Sequence[Feature], coefficients: Array, length: float
+) -> tuple[Program, Array]:
+    """The program for Σ coefficient × feature, and the feature that each of its outputs is of."""
+    builder = _Builder(hamiltonian)
+    rows = []
+    for number, feature in enumerate(features):
+        if feature and feature[-1][0] == "flip":
+            reached = np.flatnonzero(hamiltonian.flips[feature[-1][1]].any(axis=0))
+            rows += [(c, builder.jet((*feature[:-1], (*feature[-1], c))), number) for c in reached]
+        else:
+            rows.append((0, builder.jet(feature), number))
+    outputs = np.array(sorted(rows, key=lambda row: row[0]))
+    products = np.array(builder.products, int).reshape(-1, 3)
+    sums = np.array(sorted(builder.sums, key=lambda row: row[1])).reshape(-1, 4)
+    jet, pair, n = sums[:, :3].astype(int).T
+    smooth, sharp = max(n.max(initial=0), 0), max(-n.min(initial=0), 0)
+    sloped = np.isin(np.arange(len(builder.known)), [0, 1, *products[:, 1:].ravel()])
+    place = np.argsort(np.argsort(~sloped, kind="stable"))
+    function = np.where(n > 0, n - 1, smooth - n - 1)
+    program = Program(
+        length=length,
+        smooth=int(smooth),
+        sharp=int(sharp),
+        jets=len(place),
+        sloped=int(sloped.sum()),
+        sums=np.column_stack([place[jet], pair, function]).astype(np.uint32),
+        weights=sums[:, 3].copy(),
+        products=place[products].astype(np.uint32),
+        outputs=np.column_stack([place[outputs[:, 1]], outputs[:, 0]]).astype(np.uint32),
+        coefficients=np.asarray(coefficients, float)[outputs[:, 2]],
+    )
+    return program, outputs[:, 2]

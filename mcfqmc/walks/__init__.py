@@ -1,0 +1,1 @@
+"""Sampling: Metropolis, the trial function's optimiser and the two walks."""

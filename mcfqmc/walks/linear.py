@@ -1,0 +1,118 @@
+"""The linear method: the coefficients of P for every low state, from one eigenproblem."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from mcfqmc.arrays import Array
+from mcfqmc.physics.trial import Model
+from mcfqmc.walks.streams import Spread
+
+_CHUNK = 256
+_TASK = 8 * _CHUNK
+_SPARE_STATES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """A quadrature rule or a sample: ∫ f ∝ Σ exp(log_measure) f(positions)."""
+
+    positions: Array  # (n, A, d)
+    log_measure: Array
+
+    def weights(self, model: Model) -> Array:
+        """(n,) for ψ², summing to 1."""
+        exponent = self.log_measure + 2 * model.log_guide(self.positions)
+        weights = np.exp(exponent - exponent.max())
+        return np.asarray(weights / weights.sum())
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """An eigenvector, as judged on points that had no part in finding it."""
+
+    coefficients: Array
+    energy: float
+    error: float
+    spread: float  # of the local energy
+    density: Array  # each point's share of the norm
+
+    @property
+    def ceiling(self) -> float:
+        return self.energy + 2 * self.error
+
+
+def _by_task(
+    model: Model, points: Points, spread: Spread, gather: Callable[[Iterator[Any]], Array]
+) -> Any:
+    """Call `gather` on the weighted feature values of each task's chunks of points."""
+    root = np.sqrt(points.weights(model))
+
+    def chunks(first: int) -> Iterator[Any]:
+        for start in range(first, min(first + _TASK, len(root)), _CHUNK):
+            part = slice(start, start + _CHUNK)
+            yield model.feature_values(points.positions[part], root[part])
+
+    return spread(lambda first: gather(chunks(first)), range(0, len(root), _TASK))
+
+
+def _eigenvectors(
+    model: Model, points: Points, count: int, spread: Spread, cut: float
+) -> tuple[Array, Array]:
+    size = len(model.trial.features)
+
+    def matrices(chunks: Iterator[Any]) -> Array:
+        total = np.zeros((2, size, size))
+        for blocks in chunks:
+            for rows, values, images in blocks:
+                whole = len(rows) == size
+                total[0][... if whole else np.ix_(rows, rows)] += values @ values.T
+                total[1][... if whole else rows] += values @ images.T
+        return total
+
+    overlap, hamiltonian = sum(_by_task(model, points, spread, matrices))
+    sizes, directions = linalg.eigh(overlap)
+    kept = sizes > cut * sizes[-1]
+    whiten = directions[:, kept] / np.sqrt(sizes[kept])
+    energies, vectors = linalg.eig(whiten.T @ hamiltonian @ whiten)
+    lowest = np.argsort(energies.real, kind="stable")[:count]
+    real = np.where(energies.imag >= 0, vectors.real, vectors.imag)
+    return energies.real[lowest], (whiten @ real[:, lowest]).T
+
+
+def lowest_states(
+    model: Model, fit: Points, test: Points, count: int, spread: Spread, cut: float
+) -> list[State]:
+    """The lowest `count` states, or fewer if the basis is that small.
+
+    The sampled H is left unsymmetrised, so that its noise vanishes as the basis becomes exact. The
+    price is false eigenvectors that live on a few points. They fail on the `test` points, so
+    ranking by a safe upper limit of the energy there passes them over. Directions of the overlap
+    smaller than `cut` times the largest are dropped.
+    """
+    energies, vectors = _eigenvectors(model, fit, count + _SPARE_STATES, spread, cut)
+
+    def products(chunks: Iterator[Any]) -> Array:
+        parts = []
+        for blocks in chunks:
+            trial = np.array([vectors[:, rows] @ values for rows, values, _ in blocks])
+            residual = np.array([vectors @ images for _, _, images in blocks])
+            residual -= energies[:, None] * trial
+            parts.append([(trial**2).sum(0), (trial * residual).sum(0), (residual**2).sum(0), trial[0]])
+        return np.concatenate(parts, axis=-1)
+
+    table = np.concatenate(list(_by_task(model, test, spread, products)), axis=-1)
+    states = []
+    for energy, vector, (density, shift, square, value) in zip(
+        energies, vectors, table.swapaxes(0, 1), strict=True
+    ):
+        norm = max(density.sum(), 1e-300)
+        deviation = float(np.sqrt(square.sum() / norm))
+        error = max(np.linalg.norm(shift), deviation * np.linalg.norm(density)) / norm
+        scale = np.copysign(norm**-0.5, value[np.argmax(density)])
+        energy = float(energy + shift.sum() / norm)
+        states.append(State(scale * vector, energy, float(error), deviation, density / norm))
+    return sorted(states, key=lambda state: state.ceiling)[:count]

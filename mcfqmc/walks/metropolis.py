@@ -1,0 +1,120 @@
+"""Metropolis chains for a power of the guide ψ, or for |χ|, and the tuning of their moves."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcfqmc.arrays import Array
+from mcfqmc.kernels.functions import new_stream
+from mcfqmc.kernels.guide import Moves, metropolis
+from mcfqmc.kernels.simd import LANES, aligned, from_lanes, to_lanes
+from mcfqmc.physics.trial import Model
+from mcfqmc.walks.streams import Purpose, stream
+
+_ACCEPTANCE = 0.65
+_TUNING_CHAINS = 128
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """Tuned settings. `step` and `leap` are mass-scaled; `size` is a particle's rms coordinate."""
+
+    power: float
+    step: float
+    leap: float
+    size: float
+    relaxation: float  # moves in which the system's size forgets itself
+
+    @property
+    def moves(self) -> Moves:
+        return Moves(float(self.power), float(self.step), float(self.leap))
+
+    @property
+    def thermalisation(self) -> int:
+        return math.ceil(40 + 20 * self.relaxation)
+
+
+def tempered_power(model: Model) -> float:
+    """A little less than 2: the trial is worst where ψ is small, so those places get more points."""
+    return 2 - 0.7 / math.sqrt(model.system.freedom + 3)
+
+
+class Chains:
+    """Independent chains, in whole batches. They start from a Gaussian cloud."""
+
+    def __init__(self, model: Model, count: int, size: float, seed: np.random.SeedSequence) -> None:
+        self.model, self.work = model, model.new_work()
+        own, compiled = seed.spawn(2)
+        self.random, self.stream = np.random.default_rng(own), new_stream(compiled)
+        system = model.system
+        cloud = self.random.normal(0, size, (-(-count // LANES) * LANES, system.size, system.dimensions))
+        cloud -= np.einsum("i,nid->nd", system.centre_weights, cloud)[:, None]
+        self.batches = to_lanes(cloud.reshape(len(cloud), -1))
+        self.acceptance = math.nan
+
+    def advance(self, moves: Moves, steps: int, samples: int = 1) -> Array:
+        """Take `samples` from each chain, `steps` moves apart, as batches (n, A d, LANES)."""
+        count, rows, _ = self.batches.shape
+        taken, state = aligned(samples * count, rows), aligned(2 * rows + 2)
+        self.acceptance = metropolis(
+            self.model.guide, self.work, moves, self.stream, self.batches, state, steps, taken
+        )
+        return taken
+
+    def positions(self, batches: Array) -> Array:
+        """Batches as (n, A, d)."""
+        return from_lanes(batches).reshape(-1, self.model.system.size, self.model.system.dimensions)
+
+    def tune(self, moves: Moves, rounds: int) -> Moves:
+        for _ in range(rounds):
+            positions = self.positions(self.advance(moves, 10))
+            masses = np.nan_to_num(self.model.system.masses, posinf=0.0)
+            spread = math.sqrt(np.mean(positions**2, axis=(0, 2)) @ masses / np.count_nonzero(masses))
+            step = moves.step * math.exp(1.5 * (self.acceptance - _ACCEPTANCE))
+            moves = Moves(moves.power, step, 4 * spread)
+        return moves
+
+
+def tune(model: Model, power: float) -> Sampling:
+    """Find the moves that suit ψ**power, and how long they take to forget where they began."""
+    length = model.trial.length
+    chains = Chains(model, _TUNING_CHAINS, length, stream(Purpose.TUNING))
+    moves = chains.tune(Moves(power, 0.3 * length * math.sqrt(model.system.masses.min()), length), 40)
+    for stride in (1, 4, 16, 64, 256):
+        positions = chains.positions(chains.advance(moves, stride, 100))
+        distances = model.system.distances(positions)
+        kinds = [model.system.pairs_of(kind) for kind in range(len(model.system.kinds))]
+        sizes = np.array([distances[:, pairs].mean(axis=1) for pairs in kinds])
+        sizes = (sizes - sizes.mean(axis=1, keepdims=True)).reshape(len(kinds), 100, -1)
+        lagged = np.mean(sizes[:, 4:] * sizes[:, :-4], axis=(1, 2)) / sizes.var(axis=(1, 2))
+        memory = float(np.clip(lagged.max(), 0.05, 0.99))
+        if memory < 0.5:
+            break
+    size = math.sqrt(np.mean(positions**2))
+    return Sampling(power, moves.step, moves.leap, size, -4 * stride / math.log(memory))
+
+
+def sample_magnitude(
+    model: Model, sampling: Sampling, count: int, seed: np.random.SeedSequence
+) -> Array:
+    """`count` independent points (count, A, d) of |χ|, with `sampling` tuned for ψ itself.
+
+    A run of moves that is reversible for ψ is a proposal for |χ| = ψ |P|, to be accepted with the
+    ratio of |P|.
+    """
+    chains = Chains(model, count, sampling.size, seed)
+    chains.advance(sampling.moves, sampling.thermalisation)
+    if model.trial.features != ((),):
+        def magnitude() -> Array:
+            return np.abs(model.values(chains.positions(chains.batches)).trial[0]).reshape(-1, 1, LANES)
+
+        now = magnitude()
+        for _ in range(40):
+            before = chains.batches.copy()
+            chains.advance(sampling.moves, math.ceil(sampling.relaxation))
+            new = magnitude()
+            refused = chains.random.random(now.shape) * now >= new
+            np.copyto(chains.batches, before, where=refused)
+            now = np.where(refused, now, new)
+    return chains.positions(chains.batches)[:count]

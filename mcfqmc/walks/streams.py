@@ -1,0 +1,22 @@
+"""Random streams, and the type of a map that may share work among threads."""
+
+import enum
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+"""Like `map`. Results come back in order, so no sum depends on the number of threads."""
+
+
+class Purpose(enum.IntEnum):
+    SEED = 0
+    OPTIMISER = 1
+    TUNING = 2
+    PILOT = 3
+
+
+def stream(purpose: Purpose, number: int = 0) -> np.random.SeedSequence:
+    """Streams of different purposes or numbers are independent; blocks spawn from them."""
+    return np.random.SeedSequence(number, spawn_key=(int(purpose),))
