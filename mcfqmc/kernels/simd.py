@@ -148,7 +148,8 @@ _define([operator.rshift], "", "lshr")
 
 sqrt = _lanewise(_llvm("sqrt"), 1)
 rough_inverse_sqrt = _lanewise(
-    lambda ll, a: ll.fdiv(a.type([1.0] * LANES), _llvm("sqrt", ("fast",))(ll, a), flags=("fast",)), 1
+    lambda ll, a: ll.fdiv(a.type([1.0] * LANES), _llvm("sqrt", ("fast",))(ll, a), flags=("fast",)),
+    1,
 )
 """1/√a to a few units in the last place, by the CPU's estimate and one Newton step."""
 floor = _lanewise(_llvm("floor"), 1)

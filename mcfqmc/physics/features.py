@@ -20,9 +20,9 @@ import numpy as np
 from mcfqmc.arrays import Array
 from mcfqmc.kernels.layout import Program
 from mcfqmc.physics.hamiltonian import Hamiltonian
+from mcfqmc.records import Feature
 
 Factor = tuple[Any, ...]
-Feature = tuple[Factor, ...]
 
 _MOST_ARMS = 3
 
@@ -53,7 +53,7 @@ def _products(factors: Sequence[tuple[int, Factor]], degree: int) -> Iterator[Fe
 
 
 def candidates(hamiltonian: Hamiltonian, sharp: int, budget: int) -> list[Feature]:
-    """Sharp pair terms up to degree `sharp`, then products by rising degree, `budget` in all."""
+    """Sharp pair terms up to degree `sharp`, then `budget` products by rising degree."""
     system, families = hamiltonian.system, range(len(hamiltonian.flips))
     kinds = range(len(system.kinds))
     features: list[Feature] = [()]
@@ -64,7 +64,8 @@ def candidates(hamiltonian: Hamiltonian, sharp: int, budget: int) -> list[Featur
     factors: list[tuple[int, Factor]] = []
     by_degree: list[list[Feature]] = [[()]]
     budget += len(features)
-    for degree in itertools.count(1):
+    while len(features) < budget:
+        degree = len(by_degree)
         factors += [(degree, ("pair", kind, degree)) for kind in kinds]
         factors += [(degree, star) for star in _stars(hamiltonian, degree)]
         # More pair sums than there are pairs would repeat what fewer of them give.
@@ -83,10 +84,8 @@ def candidates(hamiltonian: Hamiltonian, sharp: int, budget: int) -> list[Featur
             own = degree - (3 if family else 1)  # later families are weak, like Coulomb's
             for n in range(1, own + 1):
                 new += [(*f, ("flip", family, n)) for f in by_degree[own - n] if f or family]
-        if len(features) + len(new) > budget:
-            return features
         features += new
-    raise AssertionError
+    return features[:budget]
 
 
 class _Builder:

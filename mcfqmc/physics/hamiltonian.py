@@ -39,8 +39,12 @@ class Hamiltonian:
     def from_spec(cls, spec: Spec) -> "Hamiltonian":
         system = System.from_spec(spec)
         for n, term in enumerate(spec.potential):
-            radial.check_ends(term.values, f"potential[{n}]", system.hbar2_over_m, system.dimensions)
-        return cls(system, spec.potential)
+            radial.check_ends(
+                term.values, f"potential[{n}]", system.hbar2_over_m, system.dimensions
+            )
+        hamiltonian = cls(system, spec.potential)
+        hamiltonian.forces  # noqa: B018 (tabulating refuses a potential that is not finite)
+        return hamiltonian
 
     def _terms(self, acts_on: str) -> list[Term]:
         return [t for t in self.terms if ("pairs" if self.system.single else t.acts_on) == acts_on]

@@ -48,7 +48,9 @@ def pair_operator(name: str | None, between: tuple[str, str] | None = None) -> A
 def act(operator: Array, members: Sequence[int], states: Array) -> Array:
     """Apply an operator on the given nucleons to states of shape (n, 4, 4, …)."""
     axes, count = [1 + member for member in members], len(members)
-    moved = np.tensordot(operator.reshape((4,) * 2 * count), states, (range(count, 2 * count), axes))
+    moved = np.tensordot(
+        operator.reshape((4,) * 2 * count), states, (range(count, 2 * count), axes)
+    )
     return np.moveaxis(moved, range(count), axes)
 
 

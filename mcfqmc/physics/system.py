@@ -65,6 +65,17 @@ class System:
         fixed = np.isinf(self.masses)
         return np.asarray(fixed * 1.0 if fixed.any() else self.masses / self.masses.sum())
 
+    @property
+    def radius_weights(self) -> Array:
+        """(A,) the squared radius is Σ weight × (xᵢ - X)², where a fixed particle is left out."""
+        masses = np.nan_to_num(self.masses, posinf=0.0)
+        return np.asarray(masses / masses.sum())
+
+    @property
+    def radius_share(self) -> float:
+        """For two particles: the squared radius over their squared distance."""
+        return float(self.radius_weights @ self.centre_weights[::-1] ** 2)
+
     @cached_property
     def kinds(self) -> list[tuple[int, int]]:
         """The two species of each kind of pair."""
@@ -135,5 +146,7 @@ class System:
         return replace(self, names=names, counts=counts, mass_ratios=masses, odd=False)
 
     def __str__(self) -> str:
-        parts = zip(*((CHARGES, self.nucleons) if self.nucleons else (self.names, self.counts)), strict=True)
+        parts = zip(
+            *((CHARGES, self.nucleons) if self.nucleons else (self.names, self.counts)), strict=True
+        )
         return "(" + ", ".join(f"{count} {name}" for name, count in parts if count) + ")"

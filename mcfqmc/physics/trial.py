@@ -13,29 +13,20 @@ from mcfqmc.arrays import Array
 from mcfqmc.kernels.layout import ENERGY, POTENTIAL, TRIAL, Guide, Program, Work, new_work
 from mcfqmc.kernels.local import evaluate_many
 from mcfqmc.kernels.simd import aligned, to_lanes
-from mcfqmc.physics.features import Feature, compile_features
+from mcfqmc.physics.features import compile_features
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.physics.system import System
-from mcfqmc.spec import GaussianTrial
+from mcfqmc.records import Feature, Trial
+from mcfqmc.spec import GaussianTrial, Spec
 
 _CORE_DEGREE = 28
 
 
-@dataclass(frozen=True, eq=False)
-class Trial:
-    """ψ as in `Guide`, with a Chebyshev series for its polynomial; P = Σ coefficient × feature."""
-
-    length: float
-    series: Array  # (kinds, degree + 1)
-    tails: Array  # (kinds, 2)
-    feature_length: float
-    features: tuple[Feature, ...]
-    coefficients: Array
-
-    def pair_exponent(self, kind: int, r: Array) -> Array:
-        """u(r)."""
-        x, (linear, square) = r / (r + self.length), self.tails[kind]
-        return np.asarray(chebyshev.chebval(2 * x - 1, self.series[kind]) + r * (linear * x + square * r))
+def pair_exponent(trial: Trial, kind: int, r: Array) -> Array:
+    """u(r)."""
+    x, (linear, square) = r / (r + trial.length), trial.tails[kind]
+    series = chebyshev.chebval(2 * x - 1, trial.series[kind])
+    return np.asarray(series + r * (linear * x + square * r))
 
 
 def with_slope(series: Array, slope: float) -> Array:
@@ -72,6 +63,16 @@ class Values(NamedTuple):
     trial: Array
     potential: Array
     energy: Array
+
+    @property
+    def function(self) -> Array:
+        """χ itself, where there is one component."""
+        return np.asarray(np.exp(self.log_guide) * self.trial[0])
+
+    @property
+    def potential_energy(self) -> Array:
+        """V itself, where there is one component."""
+        return np.asarray(self.potential[0] / np.where(self.trial[0] == 0, 1, self.trial[0]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,6 +158,14 @@ class Model:
                     image[owner[other]] += potential[row, column] * terms[0, other]
             blocks.append((owner[part], terms[0, part], image))
         return blocks
+
+
+def left_model(spec: Spec, model: Model) -> Model:
+    """f of the cancellation walk: F0 itself, unless the spec gives it a width of its own."""
+    given = spec.trial
+    if isinstance(given, GaussianTrial) and given.left_width != given.width:
+        return Model(model.hamiltonian, gaussian_trial(model.system, given, given.left_width))
+    return model
 
 
 def independent(

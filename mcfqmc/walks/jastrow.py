@@ -10,7 +10,8 @@ from scipy.optimize import lsq_linear
 from mcfqmc.arrays import Array
 from mcfqmc.physics import radial
 from mcfqmc.physics.hamiltonian import Hamiltonian
-from mcfqmc.physics.trial import Trial, with_slope
+from mcfqmc.physics.trial import pair_exponent, with_slope
+from mcfqmc.records import Trial
 
 _PARAMETERS = 10
 _LARGEST_CHANGE = 0.5  # the standard deviation of one step's change of ln ψ
@@ -87,7 +88,7 @@ class Jastrow:
         design = np.column_stack([new._basis(r)[:, :-1], np.ones(len(r))])
         old_trial, new_trial = self.trial(), new.trial()
         for kind, row in enumerate(parameters):
-            missing = old_trial.pair_exponent(kind, r) - new_trial.pair_exponent(kind, r)
+            missing = pair_exponent(old_trial, kind, r) - pair_exponent(new_trial, kind, r)
             row[:-1] += np.linalg.lstsq(design, missing)[0][:-1]
         return new
 

@@ -101,7 +101,9 @@ def lowest_states(
             trial = np.array([vectors[:, rows] @ values for rows, values, _ in blocks])
             residual = np.array([vectors @ images for _, _, images in blocks])
             residual -= energies[:, None] * trial
-            parts.append([(trial**2).sum(0), (trial * residual).sum(0), (residual**2).sum(0), trial[0]])
+            parts.append(
+                [(trial**2).sum(0), (trial * residual).sum(0), (residual**2).sum(0), trial[0]]
+            )
         return np.concatenate(parts, axis=-1)
 
     table = np.concatenate(list(_by_task(model, test, spread, products)), axis=-1)

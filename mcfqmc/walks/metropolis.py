@@ -1,7 +1,6 @@
 """Metropolis chains for a power of the guide ψ, or for |χ|, and the tuning of their moves."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,29 +9,12 @@ from mcfqmc.kernels.functions import new_stream
 from mcfqmc.kernels.guide import Moves, metropolis
 from mcfqmc.kernels.simd import LANES, aligned, from_lanes, to_lanes
 from mcfqmc.physics.trial import Model
+from mcfqmc.records import Sampling
 from mcfqmc.walks.streams import Purpose, stream
 
 _ACCEPTANCE = 0.65
 _TUNING_CHAINS = 128
-
-
-@dataclass(frozen=True)
-class Sampling:
-    """Tuned settings. `step` and `leap` are mass-scaled; `size` is a particle's rms coordinate."""
-
-    power: float
-    step: float
-    leap: float
-    size: float
-    relaxation: float  # moves in which the system's size forgets itself
-
-    @property
-    def moves(self) -> Moves:
-        return Moves(float(self.power), float(self.step), float(self.leap))
-
-    @property
-    def thermalisation(self) -> int:
-        return math.ceil(40 + 20 * self.relaxation)
+_MAGNITUDE_ROUNDS = 60
 
 
 def tempered_power(model: Model) -> float:
@@ -48,7 +30,9 @@ class Chains:
         own, compiled = seed.spawn(2)
         self.random, self.stream = np.random.default_rng(own), new_stream(compiled)
         system = model.system
-        cloud = self.random.normal(0, size, (-(-count // LANES) * LANES, system.size, system.dimensions))
+        cloud = self.random.normal(
+            0, size, (-(-count // LANES) * LANES, system.size, system.dimensions)
+        )
         cloud -= np.einsum("i,nid->nd", system.centre_weights, cloud)[:, None]
         self.batches = to_lanes(cloud.reshape(len(cloud), -1))
         self.acceptance = math.nan
@@ -70,7 +54,9 @@ class Chains:
         for _ in range(rounds):
             positions = self.positions(self.advance(moves, 10))
             masses = np.nan_to_num(self.model.system.masses, posinf=0.0)
-            spread = math.sqrt(np.mean(positions**2, axis=(0, 2)) @ masses / np.count_nonzero(masses))
+            spread = math.sqrt(
+                np.mean(positions**2, axis=(0, 2)) @ masses / np.count_nonzero(masses)
+            )
             step = moves.step * math.exp(1.5 * (self.acceptance - _ACCEPTANCE))
             moves = Moves(moves.power, step, 4 * spread)
         return moves
@@ -80,7 +66,9 @@ def tune(model: Model, power: float) -> Sampling:
     """Find the moves that suit ψ**power, and how long they take to forget where they began."""
     length = model.trial.length
     chains = Chains(model, _TUNING_CHAINS, length, stream(Purpose.TUNING))
-    moves = chains.tune(Moves(power, 0.3 * length * math.sqrt(model.system.masses.min()), length), 40)
+    moves = chains.tune(
+        Moves(power, 0.3 * length * math.sqrt(model.system.masses.min()), length), 40
+    )
     for stride in (1, 4, 16, 64, 256):
         positions = chains.positions(chains.advance(moves, stride, 100))
         distances = model.system.distances(positions)
@@ -91,8 +79,18 @@ def tune(model: Model, power: float) -> Sampling:
         memory = float(np.clip(lagged.max(), 0.05, 0.99))
         if memory < 0.5:
             break
-    size = math.sqrt(np.mean(positions**2))
+    # Rounded, because it sets the histograms' bins, which must not vary from one CPU to another.
+    size = float(f"{math.sqrt(np.mean(positions**2)):.2g}")
     return Sampling(power, moves.step, moves.leap, size, -4 * stride / math.log(memory))
+
+
+def thermalised(
+    model: Model, sampling: Sampling, count: int, seed: np.random.SeedSequence
+) -> tuple[Chains, Moves]:
+    chains = Chains(model, count, sampling.size, seed)
+    moves = Moves(float(sampling.power), float(sampling.step), float(sampling.leap))
+    chains.advance(moves, math.ceil(40 + 20 * sampling.relaxation))
+    return chains, moves
 
 
 def sample_magnitude(
@@ -103,16 +101,17 @@ def sample_magnitude(
     A run of moves that is reversible for ψ is a proposal for |χ| = ψ |P|, to be accepted with the
     ratio of |P|.
     """
-    chains = Chains(model, count, sampling.size, seed)
-    chains.advance(sampling.moves, sampling.thermalisation)
-    if model.trial.features != ((),):
-        def magnitude() -> Array:
-            return np.abs(model.values(chains.positions(chains.batches)).trial[0]).reshape(-1, 1, LANES)
+    chains, moves = thermalised(model, sampling, count, seed)
 
+    def magnitude() -> Array:
+        values = model.values(chains.positions(chains.batches))
+        return np.abs(values.trial[0]).reshape(-1, 1, LANES)
+
+    if model.trial.features != ((),):
         now = magnitude()
-        for _ in range(40):
+        for _ in range(_MAGNITUDE_ROUNDS):
             before = chains.batches.copy()
-            chains.advance(sampling.moves, math.ceil(sampling.relaxation))
+            chains.advance(moves, math.ceil(sampling.relaxation))
             new = magnitude()
             refused = chains.random.random(now.shape) * now >= new
             np.copyto(chains.batches, before, where=refused)

@@ -13,9 +13,10 @@ import numpy as np
 
 from mcfqmc.arrays import Array
 from mcfqmc.kernels.guide import Moves
-from mcfqmc.physics.features import Feature, candidates
+from mcfqmc.physics.features import candidates
 from mcfqmc.physics.hamiltonian import Hamiltonian
-from mcfqmc.physics.trial import Model, Trial, independent
+from mcfqmc.physics.trial import Model, independent
+from mcfqmc.records import Feature, Trial
 from mcfqmc.walks.jastrow import Jastrow, starting_size
 from mcfqmc.walks.linear import Points, State, lowest_states
 from mcfqmc.walks.metropolis import Chains, tempered_power
@@ -26,7 +27,7 @@ _MOST_ROUNDS = 40
 _PATIENCE = 6  # rounds without a lower energy
 _SMOOTHING = 1e-2
 _SHARP_DEGREE = 14
-_ROUGH_SPREAD = 0.02  # of the local energy, over |E|: past this a larger basis repays its cost
+_ROUGH_SPREAD = 0.025  # over the gap to the threshold: past this a larger basis repays its cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +36,17 @@ class Optimised:
 
     trial: Trial
     states: list[State]
+    test: Points
 
     @property
     def state(self) -> State:
         return self.states[-1]
+
+    def kinetic_energy(self, hamiltonian: Hamiltonian) -> float:
+        values = Model(hamiltonian, self.trial).values(self.test.positions)
+        potential = np.sum(values.trial * values.potential, axis=0)
+        norm = np.maximum(np.sum(values.trial**2, axis=0), 1e-300)
+        return abs(float(self.state.energy - self.state.density @ (potential / norm)))
 
 
 class _Search:
@@ -67,17 +75,25 @@ class _Search:
         for count in (fit, test):
             self.moves = self.chains.tune(self.moves, 4)
             steps = 4 + self.system.size // 2
-            positions = self.chains.positions(self.chains.advance(self.moves, steps, count // _CHAINS))
+            positions = self.chains.positions(
+                self.chains.advance(self.moves, steps, count // _CHAINS)
+            )
             both.append(Points(positions, -self.moves.power * model.log_guide(positions)))
         return both[0], both[1]
 
     def features(self, length: float, budget: int) -> tuple[Feature, ...]:
         if self.system.size == 2:
             return tuple(candidates(self.hamiltonian, min(24 + 4 * self.level, 80), 0))
-        return independent(self.hamiltonian, candidates(self.hamiltonian, _SHARP_DEGREE, budget), length)
+        sharp = len(candidates(self.hamiltonian, _SHARP_DEGREE, 0))
+        offered = candidates(self.hamiltonian, _SHARP_DEGREE, 2 * budget)
+        return independent(self.hamiltonian, offered, length)[: sharp + budget]
 
     def solve(
-        self, jastrow: Jastrow, features: tuple[Feature, ...], ratio: float, points: tuple[Points, Points]
+        self,
+        jastrow: Jastrow,
+        features: tuple[Feature, ...],
+        ratio: float,
+        points: tuple[Points, Points],
     ) -> Optimised:
         """`ratio` is the length of P's basis over that of ψ's."""
         trial = replace(
@@ -87,14 +103,18 @@ class _Search:
             feature_length=ratio * jastrow.length,
         )
         cut = 1e-13 if self.system.size == 2 else 1e-11
-        states = lowest_states(Model(self.hamiltonian, trial), *points, self.level + 1, self.spread, cut)
-        return Optimised(replace(trial, coefficients=states[-1].coefficients), states)
+        states = lowest_states(
+            Model(self.hamiltonian, trial), *points, self.level + 1, self.spread, cut
+        )
+        return Optimised(replace(trial, coefficients=states[-1].coefficients), states, points[1])
 
     def refit(
         self, jastrow: Jastrow, found: Optimised, points: Points, smoothing: float
     ) -> tuple[Jastrow, float]:
         now = points.weights(Model(self.hamiltonian, jastrow.trial()))
-        return jastrow.towards(self.system.distances(points.positions), now, _wanted(found), smoothing)
+        return jastrow.towards(
+            self.system.distances(points.positions), now, _wanted(found), smoothing
+        )
 
 
 def _wanted(found: Optimised) -> Array:
@@ -120,7 +140,9 @@ def _widen(search: _Search, jastrow: Jastrow, size: float) -> Jastrow:
         length = reach * min(1, 2 * size / reach) ** 0.6
         if abs(math.log(length / jastrow.length)) > 0.1:
             jastrow = jastrow.with_length(length)
-        if change < 0.05 and found.state.energy < lowest + 2 * found.state.error + 0.01 * abs(lowest):
+        if change < 0.05 and found.state.energy < lowest + 2 * found.state.error + 0.01 * abs(
+            lowest
+        ):
             return jastrow
         if waited == _PATIENCE:
             break
@@ -132,7 +154,9 @@ def _merit(found: Optimised) -> float:
     return found.state.ceiling + 0.3 * found.state.spread
 
 
-def _refine(search: _Search, jastrow: Jastrow, features: tuple[Feature, ...]) -> tuple[Jastrow, float]:
+def _refine(
+    search: _Search, jastrow: Jastrow, features: tuple[Feature, ...]
+) -> tuple[Jastrow, float]:
     """Choose the smoothing of ψ and the ratio of lengths, all on the same points."""
     points = search.points(jastrow, 12288, 8192)
     first = search.solve(jastrow, features, 1.0, points)
@@ -153,7 +177,11 @@ def _refine(search: _Search, jastrow: Jastrow, features: tuple[Feature, ...]) ->
 
 
 def optimise(
-    hamiltonian: Hamiltonian, level: int, spread: Spread = map, rough: bool = False
+    hamiltonian: Hamiltonian,
+    level: int,
+    threshold: float = 0.0,
+    spread: Spread = map,
+    rough: bool = False,
 ) -> Optimised | None:
     """The trial function for a level, or None if nothing attracts. `rough` saves most of the time."""
     size = starting_size(hamiltonian)
@@ -165,11 +193,12 @@ def optimise(
     if rough:
         features = search.features(jastrow.length, 60)
         return search.solve(jastrow, features, 1.0, search.points(jastrow, 8192, 8192))
-    jastrow, ratio = _refine(search, jastrow, search.features(jastrow.length, 130))
-    features = search.features(ratio * jastrow.length, 220)
+    jastrow, ratio = _refine(search, jastrow, search.features(jastrow.length, 120))
+    features = search.features(ratio * jastrow.length, 170)
     found = search.solve(jastrow, features, ratio, search.points(jastrow, 49152, 8192))
-    if search.system.size > 2 and (level or found.state.spread > _ROUGH_SPREAD * abs(found.state.energy)):
+    gap = abs(threshold - found.state.energy)
+    if search.system.size > 2 and found.state.spread > _ROUGH_SPREAD * gap:
         points = search.points(jastrow, 196608, 32768)
-        bases = (features, search.features(ratio * jastrow.length, 560))
+        bases = (features, search.features(ratio * jastrow.length, 400))
         found = min((search.solve(jastrow, each, ratio, points) for each in bases), key=_merit)
     return found

@@ -1,0 +1,4 @@
+# 3 identical particles with the Volkov potential
+system: {particles: 3, hbar2_over_m: 41.47}
+potential: volkov
+target_error: 0.001

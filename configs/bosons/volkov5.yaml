@@ -1,0 +1,4 @@
+# 5 identical particles with the Volkov potential
+system: {particles: 5, hbar2_over_m: 41.47}
+potential: volkov
+target_error: 0.003

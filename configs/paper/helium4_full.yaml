@@ -1,0 +1,17 @@
+# ⁴He at the paper's 200,000 walkers: minutes for each seed, so a job for a cluster
+# The paper: -29.88 ± 0.59 MeV. Three iterations stop short of the exact -30.418 MeV.
+system: {particles: 4, hbar2_over_m: 41.47}   # identical, and symmetric in space
+potential:                                    # Volkov's, between every pair
+  - {form: gaussian, strength: -83.34, range: 1.60}
+  - {form: gaussian, strength: 144.86, range: 0.82}
+method: cancellation
+weights: mixture        # or literal, the paper's formula; or none, for independent walkers
+trial:
+  form: gaussian
+  width: 3.0            # b of F0
+  left_width: 4.5       # b of f
+  core: {depth: 0.11, exponent: 2.0}   # each pair has a factor [1 - depth exp(-exponent r²)]²
+iterations: 3
+energy_grid: [-32.0, -30.0, -28.0]     # a list will do too
+walkers: 200000
+seeds: {count: 8}       # or one job for each: --seed N, and then mcfqmc merge

@@ -1,0 +1,3 @@
+from mcfqmc.cli import main
+
+main(prog_name="mcfqmc")

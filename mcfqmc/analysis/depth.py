@@ -1,0 +1,61 @@
+"""How far the root at each depth is from that of the endless fraction, and which depth to quote."""
+
+import math
+
+import numpy as np
+
+from mcfqmc.analysis.pool import jackknife_error
+from mcfqmc.arrays import Array
+
+_SLOWEST = 0.9
+
+
+def least_ratio(gap: float, potential_energy: float) -> float:
+    """The ratio that successive steps of two depths settle to, from the gap to the threshold.
+
+    The rest of K's spectrum reaches up to about 1 - gap/|<V>|, and the fraction converges like a
+    Chebyshev approximation on it. The first steps often shrink faster, and must not be trusted to.
+    """
+    root = math.sqrt(min(max(gap, 0.0) / abs(potential_energy), 1.0) / 1.5)
+    return min(((1 - root) / (1 + root)) ** 2, _SLOWEST)
+
+
+def truncation(roots: Array, depth: int, ratio: float) -> float:
+    """The sum of the steps after `depth`, or NaN. `roots` is (1 + bins, depths), from depth 1."""
+
+    def step(n: int, back: int = 2) -> tuple[float, float]:
+        if n - back < 1 or n > roots.shape[1]:
+            return math.nan, math.nan
+        change = roots[:, n - 1] - roots[:, n - 1 - back]
+        return abs(float(change[0])), float(jackknife_error(change))
+
+    (earlier, _), (last, _), (following, noise) = step(depth - 2), step(depth), step(depth + 2)
+    if math.isnan(following):
+        ratio = max(ratio, 0.25)
+        return step(depth, 1)[0] * ratio / (1 - ratio)
+    if not math.isnan(last) and last > 0:
+        expected = last * min(max(ratio, last / earlier if earlier > 0 else 0), _SLOWEST)
+        # A measured step counts as far as its noise allows against the expected one.
+        trust = 1.0 if following > 2.5 * noise else expected**2 / (expected**2 + noise**2)
+        following = expected if math.isnan(trust) else trust * following + (1 - trust) * expected
+        ratio = min(max(ratio, following / last), _SLOWEST)
+    return following / (1 - ratio)
+
+
+def choose(errors: Array, truncations: Array, usable: Array, floor: float) -> int:
+    """The odd depth with the least total error, where truncation weighs more than noise.
+
+    Odd depths are variational. Once the root has settled to within `floor`, deeper levels hold
+    nothing but rounding.
+    """
+    depths = [n for n in range(1, len(errors) + 1, 2) if usable[n - 1]]
+    if not depths:
+        return len(errors) - 1 + len(errors) % 2
+    best, least = depths[0], math.inf
+    for n in depths:
+        total = math.hypot(np.nan_to_num(errors[n - 1]), 2.5 * truncations[n - 1])
+        if total < least:
+            best, least = n, total
+        if truncations[n - 1] < floor:
+            break
+    return best

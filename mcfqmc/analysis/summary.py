@@ -1,0 +1,168 @@
+"""A run, analysed: each part on its own, and then one result."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mcfqmc.analysis.energy import Energy, seed_spread, solve
+from mcfqmc.analysis.pool import Pool
+from mcfqmc.analysis.structure import Estimate, Structure, structure
+from mcfqmc.analysis.verdict import judge, judge_structure
+from mcfqmc.physics.hamiltonian import Hamiltonian
+from mcfqmc.physics.observables import Observables
+from mcfqmc.records import Plan, Run, Sample
+from mcfqmc.result import Result, Status
+
+FEWEST_SAMPLES = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """One part. There is a structure if there are observables and a bound state."""
+
+    plan: Plan
+    pool: Pool
+    energy: Energy
+    status: Status
+    warnings: list[str]
+    structure: Structure | None
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    result: Result
+    analyses: list[Analysis | None]  # None for a part that has no seed yet
+
+
+def pooled(samples: Iterable[Sample]) -> Pool:
+    pool = Pool()
+    for sample in samples:
+        pool.add(sample)
+    return pool
+
+
+def analyse(run: Run, plan: Plan, pool: Pool, hamiltonian: Hamiltonian | None) -> Analysis | None:
+    """Without `hamiltonian`, the energy alone."""
+    if not pool.seeds:
+        return None
+    with np.errstate(all="ignore"):
+        energy = solve(pool, plan, run.spec.iterations)
+        status, warnings = judge(run.spec, plan, energy)
+        found = None
+        if hamiltonian and run.spec.observables and status == "ok":
+            found = structure(pool, energy, Observables(hamiltonian, plan.sampling.size))
+            warnings += judge_structure(found)
+    return Analysis(plan, pool, energy, status, warnings, found)
+
+
+def _known(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def _mean(estimates: Sequence[Estimate], weights: Sequence[float]) -> Estimate:
+    """Independent estimates combined. Their systematic errors need not be independent."""
+    if len(estimates) == 1:
+        return estimates[0]
+    values, errors, systematic = np.array(estimates).T
+    share = np.array(weights) / np.sum(weights)
+    mean, common = share @ values, share @ systematic
+    variance = share**2 @ np.maximum(errors**2 - systematic**2, 0)
+    if np.isnan(variance):
+        variance = share @ (values - mean) ** 2 / (len(values) - 1)
+    return Estimate(float(mean), float(np.sqrt(variance + common**2)), float(common))
+
+
+def _numbers(good: Sequence[Analysis]) -> dict[str, Any]:
+    # Errors from few samples would make noisy weights, and a biased mean.
+    weights: list[float] = [len(each.pool.seeds) for each in good]
+    if all(len(each.energy.roots) > 16 for each in good):
+        weights = [1 / (each.energy.error**2 + each.energy.floor**2) for each in good]
+    energy = _mean([Estimate(each.energy.value, each.energy.error) for each in good], weights)
+    numbers: dict[str, Any] = {
+        "energy": energy.value,
+        "error": _known(energy.error),
+        "truncation": _known(
+            np.average([each.energy.truncation for each in good], weights=weights)
+        ),
+        "iterations": min(each.energy.depth for each in good),
+        "seed_spread": _known(seed_spread(good[0].pool, good[0].energy)),
+    }
+    found = [each.structure for each in good if each.structure]
+    if found:
+        potential = _mean([each.potential for each in found], weights)
+        for name, estimate in {
+            "rms_radius": _mean([each.radius for each in found], weights),
+            "potential_energy": potential,
+            "kinetic_energy": Estimate(
+                energy.value - potential.value, math.hypot(energy.error, potential.error)
+            ),
+        }.items():
+            numbers |= {name: _known(estimate.value), f"{name}_error": _known(estimate.error)}
+        numbers["radii"] = {
+            name: [
+                _known(n) for n in _mean([each.species_radii[name] for each in found], weights)[:2]
+            ]
+            for name in found[0].species_radii
+        }
+    return numbers
+
+
+def _sampling_warnings(done: Sequence[Analysis]) -> list[str]:
+    warnings, samples = [], sum(each.pool.norms.count for each in done)
+    if samples == 1:
+        warnings.append("One seed gives no error estimate. Run more seeds, or merge several runs.")
+    elif samples < FEWEST_SAMPLES:
+        warnings.append(f"The error rests on only {samples} seeds, and is itself uncertain.")
+    if len(done) > 1:
+        warnings.append(
+            f"The seeds come from {len(done)} different trial functions or grids, as runs on "
+            "different CPUs may. They were combined as independent results, not pooled."
+        )
+    return warnings
+
+
+def combine(run: Run, analyses: Sequence[Analysis | None]) -> Result:
+    spec, done = run.spec, [each for each in analyses if each]
+    result = Result(
+        status="unfinished",
+        name=spec.name,
+        method=spec.method,
+        units=spec.units.model_dump(),
+        seeds=run.seeds,
+        seconds=run.seconds,
+        warnings=[*run.spec_warnings, *run.warnings],
+    )
+    if run.unbound:
+        warnings = [*result.warnings, run.unbound.explanation(spec)]
+        return replace(
+            result, status="not_bound", threshold=run.unbound.threshold.energy, warnings=warnings
+        )
+    if done:
+        worst = next((each for each in done if each.status != "ok"), done[0])
+        warnings = list(
+            dict.fromkeys([*result.warnings, *(w for each in done for w in each.warnings)])
+        )
+        warnings += _sampling_warnings(done)
+        result = replace(
+            result,
+            **_numbers(done) if worst.status == "ok" else {"iterations": worst.energy.depth},
+            status=worst.status,
+            threshold=worst.plan.threshold.energy,
+            warnings=warnings,
+        )
+    if not run.finished or not done:
+        text = "The run is unfinished. Run the same command again to go on with it."
+        result = replace(result, status="unfinished", warnings=[*result.warnings, text])
+    return result
+
+
+def summarise(run: Run, output: str) -> Summary:
+    hamiltonian = Hamiltonian.from_spec(run.spec)
+    analyses = [analyse(run, part.plan, pooled(part.samples()), hamiltonian) for part in run.parts]
+    result = replace(combine(run, analyses), output=output)
+    if sector := hamiltonian.sector:
+        result = replace(result, spin=sector.spin, isospin=sector.isospin)
+    return Summary(result, analyses)

@@ -1,0 +1,96 @@
+"""Whether a root is a bound state that can be quoted, and what to say where it is not."""
+
+import math
+
+import numpy as np
+
+from mcfqmc.analysis.energy import Energy
+from mcfqmc.analysis.structure import Structure
+from mcfqmc.records import Plan
+from mcfqmc.result import Status, with_error
+from mcfqmc.spec import Spec
+
+_DOUBTFUL_RADIUS = 0.01
+
+
+def _no_root(spec: Spec, plan: Plan, energy: Energy) -> str | None:
+    """Why there is no root in the grid, and where to look; None if there is one."""
+    unit, given = spec.units.energy, not isinstance(spec.energy_grid, str)
+    asked = np.array(spec.energy_grid) if given else energy.grid
+    width, error = float(np.ptp(energy.grid)), float(np.nan_to_num(energy.error))
+    # A root may lie a little outside, by its noise. A grid of our own choosing is very narrow.
+    reach = min(2 * error, 0.5 * width) if np.array_equal(asked, energy.grid) and given else width
+    found = math.isfinite(energy.value) and energy.outside <= reach
+    found &= bool(len(energy.brackets)) or not len(energy.poles)
+    if found and (not given or asked[0] - 2 * error <= energy.value <= asked[-1] + 2 * error):
+        return None
+    text = f"Ω(E) has no root in the grid from {asked[0]:.6g} to {asked[-1]:.6g} {unit}."
+    if len(energy.poles) and not len(energy.brackets):
+        low, high = energy.grid[energy.poles[0] : energy.poles[0] + 2]
+        text += f" Its change of sign between {low:.6g} and {high:.6g} {unit} is a pole."
+    if found:
+        text += f" There is one near {energy.value:.4g} {unit}."
+    else:
+        text += f" A variational estimate puts the state near {plan.estimate:.4g} {unit}."
+    if asked[0] <= plan.estimate <= asked[-1]:
+        return text + " The fraction may be too short or too noisy: raise iterations or walkers."
+    return text + " Move the grid there, or set energy_grid: auto."
+
+
+def judge(spec: Spec, plan: Plan, energy: Energy) -> tuple[Status, list[str]]:
+    unit, threshold = spec.units.energy, plan.threshold
+    if reason := _no_root(spec, plan, energy):
+        return "no_root", [reason]
+    error = float(np.nan_to_num(energy.error))
+    gap = threshold.energy - energy.value
+    if gap < 2 * math.hypot(error, threshold.error):
+        root = f"The root, {with_error(energy.value, error)} {unit},"
+        return "not_bound", [f"{root} is not clearly below {threshold.phrase(spec)}."]
+
+    warnings = []
+    if spec.method == "cancellation" and spec.weights == "literal":
+        warnings.append(
+            "With weights: literal the weights have heavy tails, and in three or more coordinates "
+            "an infinite variance, so the error may be far too small. Use weights: mixture."
+        )
+    if len(np.intersect1d(energy.brackets, energy.poles)) or energy.fit.unresolved > max(
+        0.5 * error, energy.floor
+    ):
+        warnings.append(
+            "The grid is too wide for Ω(E) to be fitted: its curvature or a pole may have moved "
+            f"the root. Use a narrower grid of five points around {energy.value:.4g} {unit}."
+        )
+    if len(energy.brackets) > 1:
+        warnings.append("The grid holds more than one root, and the lowest is reported.")
+    return "ok", warnings + _convergence(spec, plan, energy, error, gap)
+
+
+def _convergence(spec: Spec, plan: Plan, energy: Energy, error: float, gap: float) -> list[str]:
+    unit, truncation = spec.units.energy, energy.truncation
+    if math.isnan(truncation):
+        return ["The fraction is too short to estimate its truncation. Raise iterations."]
+    left = f"The truncation, {truncation:.2g} {unit},"
+    if gap < 10 * truncation or gap < 10 * plan.threshold.error:
+        return [
+            f"The state lies only {gap:.2g} {unit} below {plan.threshold.phrase(spec)}, "
+            f"where the fraction converges slowly. {left} is a rough estimate."
+        ]
+    allowed = 2 * error if truncation < (spec.target_error or 0) else error
+    if error and truncation > max(allowed, 1e-7 * abs(energy.value)):
+        mend = (
+            "Raise iterations."
+            if spec.iterations != "auto"
+            else "More seeds may allow a deeper fraction."
+        )
+        return [f"{left} is larger than the statistical error: quote both. {mend}"]
+    return []
+
+
+def judge_structure(found: Structure) -> list[str]:
+    radius = found.radius
+    if radius.systematic <= _DOUBTFUL_RADIUS * radius.value:
+        return []
+    return [
+        "The trial function is too far from the eigenfunction for the radius, <T>, <V> and the "
+        "densities to be trusted; the energy does not depend on that. Use trial: auto."
+    ]

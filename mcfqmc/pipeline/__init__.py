@@ -1,0 +1,1 @@
+"""Spec → plan → seeds → result. Nothing here knows file formats or terminals."""

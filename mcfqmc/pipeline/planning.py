@@ -1,0 +1,194 @@
+"""Settle all that the spec leaves open: the trial, the grid, the depth and the share of effort.
+
+Pilot runs with random streams of their own decide. The plan depends on neither the seeds nor the
+target, so every job of one problem arrives at the same one.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from mcfqmc.analysis.energy import Energy, solve
+from mcfqmc.analysis.pool import Pool, jackknife_error
+from mcfqmc.arrays import Array
+from mcfqmc.physics import series
+from mcfqmc.physics.exact import level
+from mcfqmc.physics.hamiltonian import Hamiltonian
+from mcfqmc.physics.trial import Model
+from mcfqmc.pipeline.thresholds import FREE, Thresholds
+from mcfqmc.pipeline.walk import Walk
+from mcfqmc.records import Plan, Threshold, Trial, Unbound
+from mcfqmc.spec import Spec
+from mcfqmc.walks import metropolis
+from mcfqmc.walks.optimiser import Optimised, optimise
+from mcfqmc.walks.residual import BLOCKS
+from mcfqmc.walks.streams import Purpose, Spread
+
+_POINTS = 5
+_EVALUATIONS_PER_BLOCK = 32_000
+_HIGHEST_LEVEL_SOUGHT = 12
+
+
+def _level_in(spec: Spec, hamiltonian: Hamiltonian, threshold: float, spread: Spread) -> int:
+    """The level to optimise for: the one that a given grid holds, or else the spec's `state`."""
+    if isinstance(spec.energy_grid, str):
+        return spec.state
+    low, high = spec.energy_grid[0], spec.energy_grid[-1]
+    inside = []
+    for number in range(max(_HIGHEST_LEVEL_SOUGHT, spec.state + 1)):
+        found = optimise(hamiltonian, number, threshold, spread, rough=True)
+        if found is None or found.state.energy > threshold:
+            break
+        slack = 2 * found.state.error + 0.2 * found.state.spread
+        if low - slack <= found.state.energy <= high + slack:
+            inside.append(number)
+        if found.state.energy > high:
+            break
+    return spec.state if spec.state in inside or not inside else inside[0]
+
+
+def find_state(
+    spec: Spec, hamiltonian: Hamiltonian, spread: Spread, rough: bool = False
+) -> tuple[Optimised, Threshold] | Unbound:
+    """The best trial function for the spec's level and its threshold, if that level may be bound."""
+    thresholds = Thresholds(hamiltonian, spread)
+    threshold = thresholds.lowest()
+    number = _level_in(spec, hamiltonian, threshold.energy, spread)
+    if hamiltonian.system.size == 2 and level(hamiltonian.radial_problem(), number) is None:
+        return Unbound(FREE, f"The radial equation has no level {number} of {spec.parity} parity")
+    found = optimise(hamiltonian, number, threshold.energy, spread, rough)
+    if found is None:
+        return Unbound(threshold, "The potential attracts nowhere")
+    state = found.state
+    if abs(state.energy - threshold.energy) < 0.05 * abs(threshold.energy) + 10 * threshold.error:
+        threshold = thresholds.lowest(rough=False)
+    # The walk lowers a variational energy by much less than the spread of the local energy.
+    if state.energy - 3 * state.error - 0.3 * state.spread > threshold.energy or state.energy >= 0:
+        reached = f"{state.energy:.6g} {spec.units.energy}"
+        return Unbound(threshold, f"The best trial function for level {number} reached {reached}")
+    return found, threshold
+
+
+def _grid(centre: float, half_width: float) -> Array:
+    """Round numbers, so that a difference in the pilot's last digits leaves the grid alone."""
+    half_width = min(max(half_width, 1e-8 * abs(centre)), 0.3 * abs(centre))
+    step = float(f"{half_width / (_POINTS // 2):.1g}")
+    return step * (round(centre / step) + np.arange(_POINTS) - _POINTS // 2)
+
+
+class _Pilot:
+    def __init__(self, spec: Spec, hamiltonian: Hamiltonian, spread: Spread) -> None:
+        self.spec = spec.model_copy(update={"observables": False})
+        if spec.weights == "literal":  # its heavy tails would spoil the plan
+            self.spec = self.spec.model_copy(update={"weights": "mixture"})
+        self.hamiltonian, self.spread, self.used = hamiltonian, spread, 0
+
+    def run(self, plan: Plan, seeds: int) -> Energy:
+        walk, pool = Walk(self.spec, self.hamiltonian, plan), Pool()
+        for _ in range(seeds):
+            self.used += 1
+            pool.add(walk.sample(self.used, self.spread, purpose=Purpose.PILOT))
+        return solve(pool, plan, self.spec.iterations)
+
+    def home_in(self, plan: Plan, seeds: int, first: Energy | None = None) -> tuple[Plan, Energy]:
+        """Move and narrow the grid until it holds the root, and little more than its uncertainty."""
+        energy = first or self.run(plan, seeds)
+        for _ in range(8):
+            width, limit = np.ptp(plan.grid), 0.3 * abs(plan.centre)
+            moved = np.nan_to_num(energy.value - plan.centre)
+            doubt = 6 * energy.error + energy.fit.unresolved + 0.2 * energy.outside
+            if not isinstance(self.spec.iterations, int):
+                doubt += 3 * energy.truncation
+            doubt = max(np.nan_to_num(doubt, nan=width), 0.002 * width)
+            if (
+                energy.outside == 0
+                and not len(energy.poles)
+                and width < 30 * doubt
+                and doubt < limit
+            ):
+                return replace(plan, grid=_grid(energy.value, doubt)), energy
+            centre = plan.centre + float(
+                np.clip(moved, -max(limit, width), min(max(limit, width), -0.7 * plan.centre))
+            )
+            plan = replace(
+                plan, grid=_grid(centre, min(doubt, 0.3 * width) if len(energy.poles) else doubt)
+            )
+            energy = self.run(plan, seeds)
+        return plan, energy
+
+
+def _plan_residual(spec: Spec, plan: Plan, pilot: _Pilot) -> Plan:
+    fixed = isinstance(spec.iterations, int)
+    deepest = int(spec.iterations) + 2 if fixed else 11
+    plan, energy = pilot.home_in(replace(plan, depth=deepest, walkers=BLOCKS * 1024, sweeps=2), 1)
+    depth = deepest if fixed else min(max(energy.depth + 4, 7), deepest)
+    # Share the effort by variance and cost, with a margin for the deeper levels of a long run.
+    judged = energy.depth if fixed else max(energy.depth, 3)
+    direct = jackknife_error(energy.roots[:, 0])
+    walked = jackknife_error(energy.roots[:, judged - 1] - energy.roots[:, 0])
+    best = 0.5 * direct / max(walked, 1e-6 * direct, 1e-300) * math.sqrt(2 * depth)
+    sweeps = 2 ** round(math.log2(np.clip(np.nan_to_num(best), 1, 32)))
+    block = 256 * math.ceil(_EVALUATIONS_PER_BLOCK / (sweeps + depth) / 256)
+    return replace(
+        plan, depth=depth, sweeps=sweeps, walkers=spec.walkers or BLOCKS * min(block, 8192)
+    )
+
+
+def _plan_cancellation(spec: Spec, plan: Plan, pilot: _Pilot) -> Plan:
+    on_a_line = pilot.hamiltonian.system.freedom == 1
+    walkers = spec.walkers or (50_000 if on_a_line else 10_000)
+    depth = spec.iterations if isinstance(spec.iterations, int) else 9
+    plan = replace(plan, depth=depth, walkers=min(walkers, 30_000 if on_a_line else 6_000))
+    energy = pilot.run(plan, 4)
+    wide = len(energy.brackets) and (
+        len(energy.poles) or energy.fit.unresolved > 0.1 * energy.error
+    )
+    if isinstance(spec.energy_grid, str) or wide:
+        plan, _ = pilot.home_in(plan, 4, energy)
+        energy = pilot.run(plan, 4)
+    if isinstance(spec.iterations, str):
+        depth = min(energy.depth + 4, depth)
+    # One set of ratios would serve, but they cancel best when each is of its own energy.
+    return replace(plan, depth=depth, walkers=walkers, ratios=series.ratios(energy.x[0])[:, :depth])
+
+
+def make_plan(
+    spec: Spec,
+    hamiltonian: Hamiltonian,
+    given: Trial | None,
+    spread: Spread,
+    announce: Callable[[str], None],
+) -> Plan | Unbound:
+    """`given` is the spec's own trial function, if it has one."""
+    announce("finding the state" if given else "optimising the trial function")
+    search = find_state(
+        spec, hamiltonian, spread, rough=given is not None and hamiltonian.system.size > 2
+    )
+    if isinstance(search, Unbound):
+        return search
+    found, threshold = search
+    state, residual = found.state, spec.method == "residual"
+    announce("pilot run")
+    model = Model(hamiltonian, given or found.trial)
+    sampling = metropolis.tune(model, metropolis.tempered_power(model) if residual else 1.0)
+    if residual:
+        grid = _grid(state.energy, 3 * state.error + state.spread**2 / abs(10 * state.energy))
+    elif isinstance(spec.energy_grid, str):
+        grid = _grid(state.energy, 0.02 * abs(state.energy))
+    else:
+        grid = np.array(spec.energy_grid)
+    plan = Plan(
+        model.trial,
+        sampling,
+        grid,
+        0,
+        0,
+        threshold,
+        state.energy,
+        found.kinetic_energy(hamiltonian),
+        hamiltonian.table_error,
+    )
+    pilot = _Pilot(spec, hamiltonian, spread)
+    return (_plan_residual if residual else _plan_cancellation)(spec, plan, pilot)

@@ -1,0 +1,1 @@
+"""Files: the HDF5 layout, and writing that survives being killed."""

@@ -1,0 +1,48 @@
+"""Specs and shortcuts that several test files share."""
+
+import json
+import sys
+from pathlib import Path
+
+import yaml
+from click.testing import CliRunner
+
+from mcfqmc.cli import main
+
+ROOT = Path(__file__).parents[1]
+COMMAND = [sys.executable, "-m", "mcfqmc"]
+
+VOLKOV = [
+    {"form": "gaussian", "strength": -83.34, "range": 1.6},
+    {"form": "gaussian", "strength": 144.86, "range": 0.82},
+]
+DEEP = [{"form": "gaussian", "strength": -120, "range": 1.6}]
+WELL = {
+    "system": {"dimensions": 1, "particles": 1, "mass": 940},
+    "potential": [{"form": "exponential", "strength": -69.3, "exponent": 0.711}],
+}
+
+
+def bosons(count, potential=VOLKOV, **keys):
+    return {"system": {"particles": count, "hbar2_over_m": 41.47}, "potential": potential, **keys}
+
+
+def nucleus(protons, neutrons, potential="minnesota", **keys):
+    system = {"nucleons": {"protons": protons, "neutrons": neutrons}, "hbar2_over_m": 41.47}
+    return {"system": system, "potential": potential, **keys}
+
+
+def write_spec(spec, path="spec.yaml"):
+    Path(path).write_text(yaml.safe_dump(spec), encoding="utf-8")
+    return str(path)
+
+
+def invoke(*arguments):
+    """Run a command in this process. The result has exit_code, stdout and stderr."""
+    return CliRunner().invoke(main, [str(each) for each in arguments], catch_exceptions=False)
+
+
+def invoke_json(*arguments, code=0):
+    done = invoke(*arguments, "--json")
+    assert done.exit_code == code, done.stderr
+    return json.loads(done.stdout)

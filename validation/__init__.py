@@ -1,0 +1,1 @@
+"""Long checks against independent answers. Each module runs alone, and prints a table."""
