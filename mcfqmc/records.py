@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -78,7 +78,8 @@ class Plan:
     kinetic_energy: float  # roughly
     table_error: float
     sweeps: int = 1  # residual walk: samples of <χ|r> for each walker
-    ratios: Array = field(default_factory=lambda: np.zeros((0, 0)))  # cancellation: x_i / x_{i-1}
+    own_ratios: bool = False  # cancellation walk: each seed cancels with its own x_i / x_{i-1}
+    ratios: Array = field(default_factory=lambda: np.zeros((0, 0)))  # or else with these
 
     @property
     def centre(self) -> float:
@@ -105,7 +106,7 @@ class WalkerSets:
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """One seed's sums. All are linear in the walkers, so seeds pool by adding.
+    """One seed's sums. All are linear in the walkers.
 
     The last two have a row for each grid energy, or one for the centre alone, or none without
     observables. Their next axis runs over the functions K^k F0.
@@ -117,6 +118,7 @@ class Sample:
     scalars: Array  # (blocks, rows, k, scalars) <F0|O K^k|F0>; see `physics.observables`
     histograms: Array  # (rows, k, histograms, bins)
     walkers: WalkerSets | None = None
+    own_ratios: bool = False  # as in the plan
 
 
 @dataclass(eq=False)
@@ -129,7 +131,8 @@ class Part:
     walkers: WalkerSets | None = None
 
     def samples(self) -> Iterator[Sample]:
-        return (self.fetchers[seed]() for seed in sorted(self.fetchers))
+        for seed in sorted(self.fetchers):
+            yield replace(self.fetchers[seed](), own_ratios=self.plan.own_ratios)
 
     def offer_walkers(self, seed: int | None, walkers: WalkerSets | None) -> None:
         if walkers and seed is not None and (self.walker_seed is None or seed < self.walker_seed):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mcfqmc.arrays import Array
+from mcfqmc.physics import series
 from mcfqmc.records import Sample
 
 _BLOCK_BINS = 128
@@ -45,24 +46,59 @@ def debiased(values: Array) -> Array:
     return np.asarray(values[0] + (len(values) - 2) * (values[0] - values[1:].mean(axis=0)))
 
 
+def _transformed(matrices: Array, values: Array) -> Array:
+    """Apply (n, energies, k, k) to the third axis of (n, energies, k, …)."""
+    if not values.size:
+        return values
+    return np.asarray(np.einsum("neik,nek...->nei...", matrices, values))
+
+
+class _SetBins(Bins):
+    """Bins of a quantity of the functions K^k F0, which may be summed as one of the F_i instead.
+
+    Where each seed cancels with its own ratios, its F_i are close to the true ones but its powers
+    of K are not: a deeper state's eigenvalue differs from seed to seed, and a mean of high powers
+    would turn that scatter into a false state. `x` is then the bins that hold the x_i.
+    """
+
+    def __init__(self, size: int, x: Bins | None = None) -> None:
+        super().__init__(size)
+        self._x, self._as_sets = x or self, False
+
+    def add_sample(self, rows: Array, to_sets: Array | None) -> None:
+        self._as_sets = to_sets is not None
+        self.add(rows if to_sets is None else _transformed(to_sets, rows))
+
+    def resampled(self) -> Array:
+        sums = super().resampled()
+        if not self._as_sets:
+            return sums
+        return _transformed(series.powers(series.ratios(Bins.resampled(self._x))), sums)
+
+
 class Pool:
     """The sums of a run so far. Add seeds in rising order, and the digits are always the same."""
 
     def __init__(self) -> None:
         self.seeds: list[int] = []
-        self.norms, self.moments, self.scalars = (Bins(_BLOCK_BINS) for _ in range(3))
-        self.histograms, self.seed_scalars, self.seed_moments = (Bins(_SEED_BINS) for _ in range(3))
+        self.norms = Bins(_BLOCK_BINS)
+        self.moments, self.seed_moments = _SetBins(_BLOCK_BINS), _SetBins(_SEED_BINS)
+        self.scalars = _SetBins(_BLOCK_BINS, self.moments)
+        self.seed_scalars = _SetBins(_SEED_BINS, self.seed_moments)
+        self.histograms = _SetBins(_SEED_BINS, self.seed_moments)
         self.first_seeds: list[Array] = []
 
     def add(self, sample: Sample) -> None:
+        moments, to_sets = sample.moments.sum(axis=0, keepdims=True), None
+        if sample.own_ratios:
+            to_sets = series.polynomials(series.ratios(series.x_series(moments)))
         self.seeds.append(sample.seed)
         self.norms.add(sample.norms)
-        self.moments.add(sample.moments)
-        self.scalars.add(sample.scalars)
-        moments = sample.moments.sum(axis=0, keepdims=True)
-        self.histograms.add(sample.histograms[None])
-        self.seed_scalars.add(sample.scalars.sum(axis=0, keepdims=True))
-        self.seed_moments.add(moments)
+        self.moments.add_sample(sample.moments, to_sets)
+        self.scalars.add_sample(sample.scalars, to_sets)
+        self.seed_moments.add_sample(moments, to_sets)
+        self.seed_scalars.add_sample(sample.scalars.sum(axis=0, keepdims=True), to_sets)
+        self.histograms.add_sample(sample.histograms[None], to_sets)
         if len(self.first_seeds) < _BLOCK_BINS:
             self.first_seeds.append(moments[0])
 

@@ -78,7 +78,7 @@ def fit_root(grid: Array, omega: Array, window: tuple[int, int], floor: float) -
     energies = grid[slice(*near)]
     if len(energies) == 2:  # nothing to check the line with: Ω bends on the scale of E itself
         unresolved = abs((roots[0] - energies[0]) * (roots[0] - energies[1]) / start)
-    for degree in range(2, min(len(energies), 4)):
+    for degree in range(2, len(energies)):
         higher, moved = _polynomial_roots(energies, omega[:, slice(*near)], degree, start)
         shift = abs(moved[0] - roots[0])
         noise, error = (np.nan_to_num(jackknife_error(each)) for each in (moved - roots, roots))

@@ -50,7 +50,7 @@ def analyse(run: Run, plan: Plan, pool: Pool, hamiltonian: Hamiltonian | None) -
         return None
     with np.errstate(all="ignore"):
         energy = solve(pool, plan, run.spec.iterations)
-        status, warnings = judge(run.spec, plan, energy)
+        status, warnings = judge(run.spec, plan, energy, len(pool.seeds))
         found = None
         if hamiltonian and run.spec.observables and status == "ok":
             found = structure(pool, energy, Observables(hamiltonian, plan.sampling.size))

@@ -37,7 +37,7 @@ def _no_root(spec: Spec, plan: Plan, energy: Energy) -> str | None:
     return text + " Move the grid there, or set energy_grid: auto."
 
 
-def judge(spec: Spec, plan: Plan, energy: Energy) -> tuple[Status, list[str]]:
+def judge(spec: Spec, plan: Plan, energy: Energy, seeds: int) -> tuple[Status, list[str]]:
     unit, threshold = spec.units.energy, plan.threshold
     if reason := _no_root(spec, plan, energy):
         return "no_root", [reason]
@@ -52,6 +52,11 @@ def judge(spec: Spec, plan: Plan, energy: Energy) -> tuple[Status, list[str]]:
         warnings.append(
             "With weights: literal the weights have heavy tails, and in three or more coordinates "
             "an infinite variance, so the error may be far too small. Use weights: mixture."
+        )
+    if plan.own_ratios and seeds > plan.walkers / 100:
+        warnings.append(
+            "With so many seeds of so few walkers, a bias of order 1/walkers may exceed the error. "
+            "Use at least 100 times as many walkers as seeds."
         )
     if len(np.intersect1d(energy.brackets, energy.poles)) or energy.fit.unresolved > max(
         0.5 * error, energy.floor

@@ -175,8 +175,11 @@ def _scan(targets: Array, sources: Array, weights: Array, way: int, sums: Array)
 
 def _sum_on_a_line(targets: Array, sources: Array, weights: Array) -> Array:
     """g = exp(-|z|)/2 factorises, so two scans over sorted points do the whole sum."""
-    by_target, by_source = np.argsort(targets), np.argsort(sources)
-    targets, sources, weights = targets[by_target], sources[by_source], weights.take(by_source, 0)
+    if np.any(sources[1:] < sources[:-1]):
+        by_source = np.argsort(sources)
+        sources, weights = sources[by_source], weights.take(by_source, 0)
+    by_target = np.argsort(targets)
+    targets, sources = targets[by_target], np.ascontiguousarray(sources)
     ordered = np.zeros((len(targets), 2))
     for way in (1, -1):
         _scan(targets, sources, weights, way, ordered)

@@ -41,6 +41,16 @@ def polynomials(factors: Array) -> Array:
     return table
 
 
+def powers(factors: Array) -> Array:
+    """The inverse of `polynomials`: K^k F0 = Σ_i c[k, i] F_i."""
+    table = polynomials(factors)
+    inverse = np.zeros(table.shape)
+    for k in range(table.shape[-1]):  # forward substitution, as pivoting would lose digits
+        inverse[..., k, :] = -np.einsum("...j,...ji->...i", table[..., k, :k], inverse[..., :k, :])
+        inverse[..., k, k] = 1
+    return inverse
+
+
 def _tails(x: Array) -> list[Array]:
     """t_i = <f|V|φ_i> = x_i² / (x_i - t_{i+1}) for i = 1 … n, where t_{n+1} = 0."""
     tails = [x[..., -1]]

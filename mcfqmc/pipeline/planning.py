@@ -81,7 +81,7 @@ def _grid(centre: float, half_width: float) -> Array:
 class _Pilot:
     def __init__(self, spec: Spec, hamiltonian: Hamiltonian, spread: Spread) -> None:
         self.spec = spec.model_copy(update={"observables": False})
-        if spec.weights == "literal":  # its heavy tails would spoil the plan
+        if spec.weights != "mixture":  # their noise would spoil the plan
             self.spec = self.spec.model_copy(update={"weights": "mixture"})
         self.hamiltonian, self.spread, self.used = hamiltonian, spread, 0
 
@@ -92,7 +92,7 @@ class _Pilot:
             pool.add(walk.sample(self.used, self.spread, purpose=Purpose.PILOT))
         return solve(pool, plan, self.spec.iterations)
 
-    def home_in(self, plan: Plan, seeds: int, first: Energy | None = None) -> tuple[Plan, Energy]:
+    def home_in(self, plan: Plan, seeds: int, first: Energy | None = None, least: float = 0.0) -> tuple[Plan, Energy]:
         """Move and narrow the grid until it holds the root, and little more than its uncertainty."""
         energy = first or self.run(plan, seeds)
         for _ in range(8):
@@ -101,7 +101,7 @@ class _Pilot:
             doubt = 6 * energy.error + energy.fit.unresolved + 0.2 * energy.outside
             if not isinstance(self.spec.iterations, int):
                 doubt += 3 * energy.truncation
-            doubt = max(np.nan_to_num(doubt, nan=width), 0.002 * width)
+            doubt = max(np.nan_to_num(doubt, nan=width), 0.002 * width, least)
             if (
                 energy.outside == 0
                 and not len(energy.poles)
@@ -140,18 +140,21 @@ def _plan_cancellation(spec: Spec, plan: Plan, pilot: _Pilot) -> Plan:
     on_a_line = pilot.hamiltonian.system.freedom == 1
     walkers = spec.walkers or (50_000 if on_a_line else 10_000)
     depth = spec.iterations if isinstance(spec.iterations, int) else 9
-    plan = replace(plan, depth=depth, walkers=min(walkers, 30_000 if on_a_line else 6_000))
+    plan = replace(plan, depth=depth, walkers=min(walkers, 16_000 if on_a_line else 6_000))
+    plan = replace(plan, own_ratios=True)
     energy = pilot.run(plan, 4)
-    wide = len(energy.brackets) and (
-        len(energy.poles) or energy.fit.unresolved > 0.1 * energy.error
-    )
-    if isinstance(spec.energy_grid, str) or wide:
-        plan, _ = pilot.home_in(plan, 4, energy)
+    bent = len(energy.poles) or energy.fit.unresolved > 0.1 * energy.error
+    wide = isinstance(spec.energy_grid, str) or (len(energy.brackets) and bent)
+    # A pilot that is too noisy to place the root would only lead the grid astray.
+    if wide and (on_a_line or energy.error < 0.02 * abs(plan.centre)):
+        plan, _ = pilot.home_in(plan, 4, energy, 0.01 * abs(plan.estimate))
         energy = pilot.run(plan, 4)
     if isinstance(spec.iterations, str):
         depth = min(energy.depth + 4, depth)
-    # One set of ratios would serve, but they cancel best when each is of its own energy.
-    return replace(plan, depth=depth, walkers=walkers, ratios=series.ratios(energy.x[0])[:, :depth])
+    plan = replace(plan, depth=depth, walkers=walkers)
+    if pilot.hamiltonian.system.size == 2 and spec.weights == "mixture":
+        return plan
+    return replace(plan, own_ratios=False, ratios=series.ratios(energy.x[0])[:, :depth])
 
 
 def make_plan(
@@ -176,7 +179,7 @@ def make_plan(
     if residual:
         grid = _grid(state.energy, 3 * state.error + state.spread**2 / abs(10 * state.energy))
     elif isinstance(spec.energy_grid, str):
-        grid = _grid(state.energy, 0.02 * abs(state.energy))
+        grid = _grid(state.energy, 0.05 * abs(state.energy))
     else:
         grid = np.array(spec.energy_grid)
     plan = Plan(
