@@ -4,7 +4,7 @@ The names in `__all__` are the public API. Every submodule is internal, and may 
 """
 
 from mcfqmc._version import __version__
-from mcfqmc.api import load, merge, run
+from mcfqmc.api import export, load, merge, plot, run, tables
 from mcfqmc.errors import InputError, McfqmcError, SurroundingsError
 from mcfqmc.result import Result
 
@@ -14,7 +14,10 @@ __all__ = [
     "Result",
     "SurroundingsError",
     "__version__",
+    "export",
     "load",
     "merge",
+    "plot",
     "run",
+    "tables",
 ]
