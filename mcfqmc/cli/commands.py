@@ -1,8 +1,8 @@
 """Every command and its options."""
 
+import io
 import os
 import sys
-import traceback
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +11,8 @@ import click
 from mcfqmc import api
 from mcfqmc._version import __version__
 from mcfqmc.cli import examples
-from mcfqmc.cli.printing import NO_BOUND_STATE, explain, report, warn
-from mcfqmc.errors import InputError
+from mcfqmc.cli.printing import NO_BOUND_STATE, explain, leave, report, warn
+from mcfqmc.pipeline.signals import on_signals
 
 _PATH = click.Path(path_type=Path, readable=False)
 _spec = click.argument("spec", type=_PATH)
@@ -38,9 +38,12 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         # Our own threads do the work; BLAS would start more as it loads.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        if isinstance(sys.stdout, io.TextIOWrapper):  # not every locale has "±" and "⁴"
+            sys.stdout.reconfigure(errors="backslashreplace")
         try:
-            code = super().invoke(ctx)
-        except BaseException as error:
+            with on_signals(leave):
+                code = super().invoke(ctx)
+        except Exception as error:
             if (code := explain(error)) is None:
                 raise
         ctx.exit(code or 0)
@@ -95,36 +98,9 @@ def run(spec: Path, no_mpi: bool, quiet: bool, as_json: bool, **options: Any) ->
     Running a spec again resumes it, and more seeds or a tighter target_error extend it. Under
     mpiexec the ranks share the seeds and write one file.
     """
-    from mcfqmc.pipeline.job import Job
-    from mcfqmc.pipeline.ranks import Ranks
-    from mcfqmc.progress import Progress
+    from mcfqmc.cli.running import run_command
 
-    ranks = Ranks() if no_mpi else Ranks.detect()
-    try:
-        job = Job.from_options(spec, **options)
-        if not ranks.all_agree((job.loaded.spec.to_json(), job.output)):
-            raise InputError(
-                "The MPI ranks got different specs or options. To run them independently, add --no-mpi."
-            )
-        from mcfqmc.pipeline.runner import Interrupted, execute
-
-        try:
-            with Progress(quiet or ranks.rank > 0) as progress:
-                result = execute(job, progress, ranks)
-        except Interrupted as stop:
-            if stop.result:
-                report(stop.result, as_json)
-            return explain(stop) or 1
-    except BaseException as error:
-        if ranks.size > 1:
-            if (code := explain(error)) is None:
-                traceback.print_exc()
-            sys.stderr.flush()
-            ranks.abort(code or 1)
-        raise
-    if result is None:
-        return 0
-    return report(result, as_json) or NO_BOUND_STATE * (result.energy is None)
+    return run_command(spec, options, no_mpi, quiet, as_json)
 
 
 @main.command()

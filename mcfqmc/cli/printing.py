@@ -1,7 +1,9 @@
 """Results to standard output, all else to standard error, and the exit code that goes with each."""
 
 import json
-from typing import Any
+import os
+from collections.abc import Iterable
+from typing import Any, NoReturn
 
 import click
 
@@ -15,9 +17,6 @@ def explain(error: BaseException) -> int | None:
     """Print a failure that needs no traceback, and return its exit code; None for any other."""
     if isinstance(error, BrokenPipeError):
         return None
-    if isinstance(error, KeyboardInterrupt):
-        click.echo("Stopped.", err=True)
-        return 128 + int(getattr(error, "number", 2))
     if isinstance(error, MemoryError):
         click.echo("Error: out of memory. Use fewer walkers, and more seeds.", err=True)
         return 1
@@ -27,7 +26,12 @@ def explain(error: BaseException) -> int | None:
     return None
 
 
-def warn(warnings: Any) -> None:
+def leave(signal: int) -> NoReturn:
+    """Exit at once, and wait for no thread. That is safe at any moment: files survive a kill."""
+    os._exit(128 + signal)
+
+
+def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
         click.echo(f"Warning: {warning}", err=True)
 

@@ -1,18 +1,21 @@
 """Pool the seeds of several files of one problem."""
 
 import functools
+import tempfile
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from threadpoolctl import threadpool_limits
+
 from mcfqmc.errors import InputError
-from mcfqmc.records import Part, Run
+from mcfqmc.records import Part, Run, Unbound
 from mcfqmc.result import Result
-from mcfqmc.spec import first_difference
-from mcfqmc.storage.atomic import scratch_name, writing
+from mcfqmc.spec import first_difference, limits
+from mcfqmc.storage.atomic import writing
 from mcfqmc.storage.journal import Entry, Journal
 from mcfqmc.storage.output import REPLACE_IT, open_output
-from mcfqmc.storage.reader import open_run
+from mcfqmc.storage.reader import open_run, spec_of
 
 
 def _some(items: Sequence[object]) -> str:
@@ -20,9 +23,11 @@ def _some(items: Sequence[object]) -> str:
     return ", ".join(map(str, items[:5])) + more
 
 
-def _check_same(first: Run, first_path: Path, other: Run, path: Path) -> None:
-    if key := first_difference(first.spec, other.spec):
-        raise InputError(f"{first_path} and {path} are of different problems: {key} differs.")
+def _check_one_problem(paths: Sequence[Path]) -> None:
+    first = spec_of(paths[0])
+    for path in paths[1:]:
+        if key := first_difference(first, spec_of(path)):
+            raise InputError(f"{paths[0]} and {path} are of different problems: {key} differs.")
 
 
 class _Merger:
@@ -32,10 +37,13 @@ class _Merger:
         self.spool, self.parts = spool, dict[str, Part]()
         self.repeated, self.unfinished = set[int](), list[Path]()
         self.seconds = 0.0
+        self.unbound: Unbound | None = None
 
     def take(self, path: Path, run: Run) -> None:
         self.seconds += run.seconds
-        self.unfinished += [path] * (not run.finished)
+        self.unbound = self.unbound or run.unbound
+        if not run.finished:
+            self.unfinished.append(path)
         for part in run.parts:
             into = self.parts.setdefault(part.plan.fingerprint, Part(part.plan))
             self.repeated |= into.fetchers.keys() & part.fetchers.keys()
@@ -70,23 +78,24 @@ def merge(paths: Sequence[Path], target: Path, overwrite: bool = False) -> Resul
     """An existing target is replaced only if none of its seeds is lost, or with `overwrite`."""
     if not paths:
         raise InputError("There are no files to merge.")
+    _check_one_problem(paths)  # before anything is written
     with open_run(paths[0]) as stored:
-        first = replace(stored.run, parts=[])
-    with open_output(target) as output, writing(target):
-        scratch = scratch_name(output.path)
-        with scratch.open("x+b", buffering=0) as file:
-            scratch.unlink()
+        run = replace(stored.run, parts=[], finished=True)
+    with open_output(target) as output, writing(target), threadpool_limits(1):
+        old = None if overwrite else output.existing()
+        # Beside the target, since the temporary folder of a cluster's node is often small.
+        with tempfile.TemporaryFile(dir=output.path.parent, buffering=0) as file:
             merger = _Merger(Journal(file))
             for path in paths:
                 with open_run(path) as stored:
-                    _check_same(first, paths[0], stored.run, path)
                     merger.take(path, stored.run)
-            parts, warnings = merger.finish()
-            run = replace(
-                first, parts=parts, finished=True, seconds=merger.seconds, warnings=warnings
-            )
-            run.unbound = None if parts else first.unbound
-            old = None if overwrite else output.existing()
+            (run.parts, run.warnings), run.seconds = merger.finish(), merger.seconds
             if old and (first_difference(old.spec, run.spec) or set(old.seeds) - set(run.seeds)):
-                raise InputError(f"{target} holds results that this merge would lose. {REPLACE_IT}")
+                raise InputError(
+                    f"{target} holds results that this merge would lose. Name it among the files "
+                    f"to keep them. {REPLACE_IT}"
+                )
+            if run.parts:
+                run.spec = run.spec.model_copy(update={"seeds": tuple(run.seeds[: limits.SEEDS])})
+            run.unbound = None if run.parts else merger.unbound
             return output.save(run).result

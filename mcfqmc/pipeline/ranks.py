@@ -1,65 +1,89 @@
 """MPI: rank 0 plans, deals out seeds and writes the file. Alone, a process is its own rank 0."""
 
 import os
+import socket
 import time
-from typing import Any
+from typing import Any, NoReturn
 
 from mcfqmc.errors import InputError
 from mcfqmc.pipeline.resources import allowed_cpus
 
 _SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
-_POLL_SECONDS = 0.0005
+INDEPENDENT = "To run the tasks independently, give each its own --seed, and --no-mpi."
 
 
-def launched_ranks() -> int:
+def _launched_ranks() -> int:
     """How many ranks the launcher started, as it tells each of them."""
     sizes = [os.environ[name] for name in _SIZES if os.environ.get(name, "").isdecimal()]
     return int(sizes[0]) if sizes else 1
 
 
+def pause_since(began: float) -> float:
+    """How long to sleep before looking for a message again: a small share of the wait so far."""
+    return min(max(0.03 * (time.monotonic() - began), 0.0005), 0.05)
+
+
 class Ranks:
-    def __init__(self, world: Any = None) -> None:
-        self._world = world
-        self.rank, self.size = (world.rank, world.size) if world else (0, 1)
-        self.sharers = 1
-        if world:
-            own = (os.uname().nodename, allowed_cpus())
-            everyone = world.allgather(own)
-            self.sharers = sum(host == own[0] and bool(cpus & own[1]) for host, cpus in everyone)
+    """`neighbours` ranks are on this node, and `sharers` of those on the CPUs of this one."""
+
+    def __init__(self, mpi: Any = None) -> None:
+        """`mpi` is the module mpi4py.MPI."""
+        self._mpi = mpi
+        self.rank, self.size = (mpi.COMM_WORLD.rank, mpi.COMM_WORLD.size) if mpi else (0, 1)
+        host, cpus = socket.gethostname(), allowed_cpus()
+        near = [theirs for place, theirs in self.gather((host, cpus)) if place == host]
+        self.neighbours, self.sharers = len(near), sum(bool(cpus & theirs) for theirs in near)
 
     @classmethod
     def detect(cls) -> "Ranks":
-        started = launched_ranks()
-        if started == 1:
+        started = _launched_ranks()
+        if started <= 1:
             return cls()
-        alone = "To run the tasks independently, give each its own --seed, and --no-mpi."
         try:
             from mpi4py import MPI
         except (ImportError, RuntimeError):
             raise InputError(
                 f"This is one of {started} MPI ranks, but mpi4py or its MPI library is missing, so "
-                f'they would overwrite one another. Install the extra: pip install "mcfqmc[mpi]". {alone}'
+                'they would overwrite one another. Install the extra: pip install "mcfqmc[mpi]". '
+                + INDEPENDENT
             ) from None
         if MPI.COMM_WORLD.size != started:
             raise InputError(
-                f"{started} tasks were started, but MPI sees {MPI.COMM_WORLD.size}. Use the mpiexec "
-                f"of the MPI library that mpi4py loads, or srun --mpi=pmi2. {alone}"
+                f"{started} tasks were started, but MPI sees {MPI.COMM_WORLD.size}. Use the "
+                f"mpiexec of the MPI library that mpi4py loads, or srun --mpi=pmi2. {INDEPENDENT}"
             )
-        return cls(MPI.COMM_WORLD)
+        return cls(MPI)
 
-    def all_agree(self, value: Any) -> bool:
-        return not self._world or all(each == value for each in self._world.allgather(value))
+    def gather(self, value: Any) -> list[Any]:
+        """Every rank's value, on every rank."""
+        return list(self._mpi.COMM_WORLD.allgather(value)) if self._mpi else [value]
 
     def send(self, message: Any, rank: int) -> None:
-        self._world.send(message, dest=rank)
+        self._mpi.COMM_WORLD.send(message, dest=rank)
+
+    def sender(self) -> int | None:
+        """A rank whose message is waiting."""
+        if not self._mpi:
+            return None
+        status = self._mpi.Status()
+        # MPI may spend one probe on fetching a message, and report it only at the next.
+        found = any(self._mpi.COMM_WORLD.iprobe(status=status) for _ in range(2))
+        return int(status.source) if found else None
 
     def receive(self, rank: int) -> Any:
         """Sleeps while it waits. MPI's own wait would spin on a CPU that others could use."""
-        while not self._world.iprobe(source=rank):
-            time.sleep(_POLL_SECONDS)
-        return self._world.recv(source=rank)
+        began = time.monotonic()
+        while not any(self._mpi.COMM_WORLD.iprobe(source=rank) for _ in range(2)):
+            time.sleep(pause_since(began))
+        return self._mpi.COMM_WORLD.recv(source=rank)
 
-    def abort(self, code: int) -> None:
-        """End the whole job, so that no rank waits for one that has failed."""
-        if self._world:
-            self._world.Abort(code)
+    def finish(self) -> None:
+        """Wait for all ranks: a launcher may kill the rest as soon as one exits with an error."""
+        if self._mpi:
+            self._mpi.COMM_WORLD.Barrier()
+            self._mpi.Finalize()
+
+    def abort(self, code: int) -> NoReturn:
+        """End the whole job, so that no rank waits for this one, which has failed."""
+        self._mpi.COMM_WORLD.Abort(code)
+        raise SystemExit(code)  # the standard lets Abort return

@@ -1,18 +1,23 @@
-"""The threads and the memory that this job may use, and stopping work that is spread on threads."""
+"""The threads and the memory that this job may use."""
 
 import contextlib
 import math
 import os
-import time
+import resource
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
 from mcfqmc.errors import InputError
-from mcfqmc.spec import Spec
+
+if TYPE_CHECKING:  # MPI starts from here, before anything slow is imported
+    from mcfqmc.spec import Spec
+
+Value = TypeVar("Value")
+_MEMBERSHIP, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
 def _number(text: str) -> int | None:
@@ -20,13 +25,30 @@ def _number(text: str) -> int | None:
     return int(first) if first.isdecimal() and int(first) > 0 else None
 
 
-def _cgroup(name: str) -> list[str]:
-    """A limit of this process's control group, as containers and batch systems set them."""
+def _setting(name: str) -> int | None:
+    return _number(os.environ.get(name, ""))
+
+
+def _text(path: Path) -> str:
     try:
-        own = Path("/proc/self/cgroup").read_text().strip().rpartition("::")[2]
-        return Path(f"/sys/fs/cgroup{own}/{name}").read_text().split()
+        return path.read_text()
     except OSError:
-        return []
+        return ""
+
+
+def _cgroup_limits(controller: str, *names: str) -> Iterator[list[int]]:
+    """The numbers in those files, for each control group that has any.
+
+    Containers and batch systems set limits in either version of cgroups, and often on a group
+    above the process's own.
+    """
+    for line in _text(_MEMBERSHIP).splitlines():
+        _, controllers, own = line.split(":", 2)
+        if not controllers or controller in controllers.split(","):
+            group = Path(own.lstrip("/"))
+            for folder in (group, *group.parents):
+                words = " ".join(_text(_CGROUPS / controllers / folder / name) for name in names)
+                yield [number for word in words.split() if (number := _number(word))]
 
 
 def allowed_cpus() -> set[int]:
@@ -38,24 +60,25 @@ def allowed_cpus() -> set[int]:
 def default_threads(sharers: int = 1) -> int:
     """The CPUs that the job was given. `sharers` ranks run on those same CPUs."""
     cpus = len(allowed_cpus())
-    quota = [_number(word) for word in _cgroup("cpu.max")]
-    if len(quota) == 2 and quota[0] and quota[1]:
-        cpus = min(cpus, math.ceil(quota[0] / quota[1]))
-    asked = [
-        _number(os.environ.get(name, "")) for name in ("SLURM_CPUS_PER_TASK", "OMP_NUM_THREADS")
-    ]
-    return max(1, min(cpus // sharers, *(count or cpus for count in asked)))
+    for quota in _cgroup_limits("cpu", "cpu.max", "cpu.cfs_quota_us", "cpu.cfs_period_us"):
+        if len(quota) == 2:
+            cpus = min(cpus, math.ceil(quota[0] / quota[1]))
+    asked = [_setting(name) or cpus for name in ("SLURM_CPUS_PER_TASK", "OMP_NUM_THREADS")]
+    return max(1, min(cpus // sharers, *asked))
 
 
-def available_memory() -> int:
+def _available_memory() -> int:
+    """Bytes for all of the job's processes on this node."""
     limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
-    limits += [limit for word in _cgroup("memory.max") if (limit := _number(word))]
-    if megabytes := _number(os.environ.get("SLURM_MEM_PER_NODE", "")):
+    for numbers in _cgroup_limits("memory", "memory.max", "memory.limit_in_bytes"):
+        limits += numbers
+    by_cpu = (_setting("SLURM_MEM_PER_CPU") or 0) * (_setting("SLURM_CPUS_ON_NODE") or 0)
+    if megabytes := _setting("SLURM_MEM_PER_NODE") or by_cpu:
         limits.append(megabytes * 2**20)
     return min(limits)
 
 
-def _estimate_memory(spec: Spec, threads: int) -> int:
+def _estimate_memory(spec: "Spec", threads: int) -> int:
     """Bytes at the peak, roughly. It does not depend on the number of seeds."""
     particles = max(sum(spec.system.counts.values()), 2)
     row = 8 * (particles * spec.system.dimensions + (12 if spec.system.nucleons else 1))
@@ -69,46 +92,52 @@ def _estimate_memory(spec: Spec, threads: int) -> int:
     return 300 * 2**20 + 40_000 * particles**2 * 16 + walking + 5 * stored * row * sets
 
 
-def check_memory(spec: Spec, threads: int) -> int:
-    """Refuse a run that would not fit, and return the bytes that it needs."""
-    needed, there = _estimate_memory(spec, threads), available_memory()
+def check_memory(spec: "Spec", threads: int, processes: int = 1) -> int:
+    """Refuse a run that would not fit on this node, and return the bytes that it needs."""
+    needed, there = processes * _estimate_memory(spec, threads), _available_memory()
+    if (each := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+        there = min(there, processes * each)
     if needed > there:
+        who = "This run" if processes == 1 else f"The {processes} ranks on this node"
         raise InputError(
-            f"This run would need about {needed / 2**30:.1f} GB of memory, and {there / 2**30:.1f} GB "
-            "is available. Use fewer walkers and more seeds, or a smaller store_walkers."
+            f"{who} would need about {needed / 2**30:,.2f} GB of memory, and {there / 2**30:,.2f} "
+            "GB is available. Use fewer walkers and more seeds, or a smaller store_walkers."
         )
     return needed
 
 
-class Stopped(BaseException):
-    """Work was abandoned, on a signal or at a deadline."""
-
-
 class Workers:
-    """A pool of threads whose `spread` gives up promptly when told to."""
+    """Threads. `start` runs one long function, and that shares its tasks out with `spread`."""
 
-    def __init__(self, executor: ThreadPoolExecutor | None) -> None:
-        self._executor = executor
-        self.signal: int | None = None
-        self.deadline = math.inf
-        self.impatient = False  # while nothing is being saved, a signal may interrupt anything
+    def __init__(self, threads: int) -> None:
+        self._leader = ThreadPoolExecutor(1)
+        self._pool = ThreadPoolExecutor(threads) if threads > 1 else None
+        self._cancelled = False
+
+    def start(self, function: Callable[[], Value]) -> Future[Value]:
+        return self._leader.submit(function)
 
     def spread(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterable[Any]:
         def task(item: Any) -> Any:
-            if self.signal or time.monotonic() > self.deadline:
-                raise Stopped
+            if self._cancelled:
+                raise CancelledError
             return function(item)
 
-        return self._executor.map(task, items) if self._executor else map(task, items)
+        return self._pool.map(task, items) if self._pool else map(task, items)
+
+    def cancel(self) -> None:
+        """For good. What is running ends at its next task, and nobody waits for that."""
+        self._cancelled = True
+        for executor in filter(None, (self._leader, self._pool)):
+            executor.shutdown(wait=False)
 
 
 @contextlib.contextmanager
 def workers(threads: int) -> Iterator[Workers]:
     """BLAS is held to one thread: our own threads call it, and its digits vary with its count."""
-    executor = ThreadPoolExecutor(threads) if threads > 1 else None
+    team = Workers(threads)
     try:
         with threadpool_limits(1):
-            yield Workers(executor)
+            yield team
     finally:
-        if executor:
-            executor.shutdown(wait=False, cancel_futures=True)
+        team.cancel()

@@ -1,33 +1,31 @@
 """A run from start to finish: resume or plan, walk seed after seed, and save."""
 
 import contextlib
+import functools
 import itertools
 import math
-import signal
-import threading
 import time
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Protocol
-
-import numpy as np
 
 from mcfqmc.analysis.summary import FEWEST_SAMPLES, analyse, combine, pooled
 from mcfqmc.errors import InputError
 from mcfqmc.physics.hamiltonian import Hamiltonian
+from mcfqmc.pipeline.dealer import Dealer
 from mcfqmc.pipeline.job import Job
 from mcfqmc.pipeline.planning import make_plan
 from mcfqmc.pipeline.ranks import Ranks
-from mcfqmc.pipeline.resources import Stopped, Workers, check_memory, default_threads, workers
-from mcfqmc.pipeline.trials import given_trial
+from mcfqmc.pipeline.resources import check_memory, default_threads, workers
+from mcfqmc.pipeline.signals import Alarm, Interrupted, on_signals
+from mcfqmc.pipeline.trials import given_trial, same_trial
 from mcfqmc.pipeline.walk import Walk
-from mcfqmc.records import Part, Run, Sample, Trial, Unbound
+from mcfqmc.records import Part, Plan, Run, Trial, Unbound
 from mcfqmc.result import Result
-from mcfqmc.spec import Spec, first_difference, limits
+from mcfqmc.spec import Spec, TrialFile, first_difference, limits
 from mcfqmc.storage.output import REPLACE_IT, Output, open_output
 
-_GRACE_SECONDS = 10.0  # past max_seconds, for a first seed
-_SECONDS_BETWEEN_UPDATES = 0.3
+_GRACE_SECONDS = 10.0  # a first seed gets this long, whatever max_seconds says
+_SECONDS_BETWEEN_UPDATES = 1.0
 
 
 class Progress(Protocol):
@@ -36,51 +34,27 @@ class Progress(Protocol):
     def update(self, result: Result, expected_seeds: int) -> None: ...
 
 
-class Interrupted(KeyboardInterrupt):
-    """A signal stopped the run. `result` is what was saved, if it had come that far."""
-
-    def __init__(self, number: int, result: Result | None) -> None:
-        self.number, self.result = number, result
-
-
-@contextlib.contextmanager
-def _catching_signals(team: Workers) -> Iterator[None]:
-    def note(number: int, _: object) -> None:
-        team.signal = number
-        if team.impatient:
-            team.impatient = False
-            raise Stopped
-
-    numbers = (
-        (signal.SIGINT, signal.SIGTERM)
-        if threading.current_thread() is threading.main_thread()
-        else ()
-    )
-    previous = [(number, signal.signal(number, note)) for number in numbers]
-    try:
-        yield
-    finally:
-        for number, handler in previous:
-            signal.signal(number, handler)
-
-
-def _resumed(output: Output, job: Job, given: Trial | None) -> Run | None:
-    run = None if job.overwrite else output.existing()
-    if run is None:
-        return None
-    key = first_difference(run.spec, job.loaded.spec)
-    if (
-        given
-        and run.parts
-        and not np.array_equal(given.coefficients, run.parts[0].plan.trial.coefficients)
-    ):
-        key = key or "trial"
+def _opened(output: Output, job: Job, given: Trial | None) -> Run:
+    """The run to go on with: the one in the output, under the job's spec, or else a new one."""
+    spec, text, warnings = job.loaded.spec, job.loaded.text, job.loaded.warnings
+    run = (None if job.overwrite else output.existing()) or Run(spec, text)
+    key = first_difference(run.spec, spec)
+    if not key and given and run.parts and isinstance(spec.trial, TrialFile):
+        used = any(same_trial(given, part.plan.trial) for part in run.parts)
+        key = None if used else "the function in trial.file"
     if key:
         raise InputError(f"{job.output} holds a different problem: {key} differs. {REPLACE_IT}")
-    loaded = job.loaded
-    return replace(
-        run, spec=loaded.spec, text=loaded.text, warnings=[], spec_warnings=loaded.warnings
-    )
+    return replace(run, spec=spec, text=text, warnings=[], spec_warnings=warnings)
+
+
+def _may_stop_at(spec: Spec, count: int) -> bool:
+    """Whether a run that has all the spec's own seeds, and `count` in all, looks at its target.
+
+    Looks are at most 3% apart, so they cost little. They depend on nothing but the count, so a
+    resumed run stops where an unbroken one does.
+    """
+    stride = 2 ** max(count.bit_length() - 6, 0)
+    return not spec.target_error or count % stride == 0 or count in (len(spec.seeds), limits.SEEDS)
 
 
 def _further_seeds(spec: Spec, result: Result) -> int:
@@ -99,9 +73,9 @@ def _further_seeds(spec: Spec, result: Result) -> int:
     return max(1, math.ceil(count * ((error / target) ** 2 - 1))) if error >= target else 0
 
 
-def _shortfall(spec: Spec, result: Result, satisfied: bool) -> list[str]:
+def _shortfall(spec: Spec, result: Result, satisfied: bool, missing: bool) -> list[str]:
     if not satisfied:
-        goal = "target_error" if set(spec.seeds) <= set(result.seeds) else "the last of its seeds"
+        goal = "the last of its seeds" if missing else "target_error"
         return [f"max_seconds ended the run before it reached {goal}. Run it again to go on."]
     if spec.target_error and max(result.error or 0, result.truncation or 0) > spec.target_error:
         return ["target_error was not reached, and more seeds would not reach it."]
@@ -109,97 +83,83 @@ def _shortfall(spec: Spec, result: Result, satisfied: bool) -> list[str]:
 
 
 @dataclass(frozen=True)
-class _Runner:
+class _Leader:
+    """Rank 0."""
+
     job: Job
     hamiltonian: Hamiltonian
-    team: Workers
-    ranks: Ranks
+    dealer: Dealer
     progress: Progress
     started: float = field(default_factory=time.monotonic)
 
-    def _one(self, walk: Walk, seed: int, keep: bool, seconds: float) -> Sample | None:
-        self.team.deadline = time.monotonic() + seconds
-        try:
-            return walk.sample(seed, self.team.spread, keep)
-        except Stopped:
-            return None
-
-    def serve(self) -> None:
-        """On a rank other than 0: walk the seeds that it is dealt."""
-        if (plan := self.ranks.receive(0)) is not None:
-            walk = Walk(self.job.loaded.spec, self.hamiltonian, plan)
-            while (order := self.ranks.receive(0)) is not None:
-                self.ranks.send((self._one(walk, *order), self.team.signal), 0)
-
-    def _samples(self, run: Run) -> Iterator[Sample]:
-        """The seeds still to do and then further ones, in rounds of one for each rank."""
-        spec, part, ranks, done = run.spec, run.parts[0], self.ranks, set(run.seeds)
-        walk = Walk(spec, self.hamiltonian, part.plan)
-        for rank in range(1, ranks.size):
-            ranks.send(part.plan, rank)
-        further = itertools.count(max(spec.seeds) + 1) if spec.target_error else ()
-        pending = (seed for seed in itertools.chain(spec.seeds, further) if seed not in done)
-        while seeds := list(itertools.islice(pending, ranks.size)):
-            left = self.started + (spec.max_seconds or math.inf) - time.monotonic()
-            seconds = left if part.fetchers else max(left, _GRACE_SECONDS)
-            for rank, seed in enumerate(seeds[1:], 1):
-                ranks.send((seed, False, seconds), rank)
-            keep = part.walker_seed is None or seeds[0] < part.walker_seed
-            samples = [self._one(walk, seeds[0], keep, seconds)]
-            for rank in range(1, len(seeds)):
-                sample, number = ranks.receive(rank)
-                samples.append(sample)
-                self.team.signal = self.team.signal or number
-            for sample in samples:
-                if (
-                    sample is None
-                ):  # a later seed would leave a gap, and change where the target stops
-                    return
-                yield sample
+    def _plan(self, given: Trial | None) -> Plan | Unbound | None:
+        """None after a signal. The other ranks are idle, so the CPUs shared with them are free."""
+        spec, announce = self.job.loaded.spec, self.progress.stage
+        with workers(self.job.threads or default_threads()) as team:
+            work = team.start(
+                lambda: make_plan(spec, self.hamiltonian, given, team.spread, announce)
+            )
+            self.dealer.attend(work)
+            return work.result() if work.done() else None
 
     def _walk(self, run: Run, output: Output, earlier: float) -> None:
         """Add seeds until the spec is satisfied, or a signal or the deadline comes."""
-        spec, missing = run.spec, set(run.spec.seeds) - set(run.seeds)
-        pool = pooled(run.parts[0].samples())
-        others = [analyse(run, part.plan, pooled(part.samples()), None) for part in run.parts[1:]]
+        spec, part, done = run.spec, run.parts[0], set(run.seeds)
+        missing, pool = set(spec.seeds) - done, pooled(part.samples())
+        others = [analyse(run, each.plan, pooled(each.samples()), None) for each in run.parts[1:]]
+
+        def decisive() -> bool:
+            return not missing and _may_stop_at(spec, len(done))
 
         def so_far() -> tuple[Result, bool]:
-            result = combine(run, [analyse(run, run.parts[0].plan, pool, None), *others])
+            nonlocal pool
+            if spec.target_error and decisive() and pool.seeds != sorted(pool.seeds):
+                pool = pooled(part.samples())  # the error's digits depend on the order
+            result = combine(run, [analyse(run, part.plan, pool, None), *others])
             left = max(_further_seeds(spec, result), len(missing))
-            self.progress.update(result, len(result.seeds) + left)
-            return result, not left
+            self.progress.update(result, len(done) + left)
+            return result, decisive() and not left
 
+        limit = self.started + (spec.max_seconds or math.inf)
+        first_limit = max(limit, time.monotonic() + _GRACE_SECONDS)
+        further = range(max(spec.seeds) + 1, limits.LARGEST_SEED + 1) if spec.target_error else ()
+        lowest = min(missing, default=None)
+        keep = part.walker_seed is None or (lowest is not None and lowest < part.walker_seed)
+        samples = self.dealer.samples(
+            Walk(spec, self.hamiltonian, part.plan),
+            (seed for seed in itertools.chain(spec.seeds, further) if seed not in done),
+            certain=set(spec.seeds),
+            keep_walkers_of=lowest if keep else None,
+            deadline=lambda: limit if done else first_limit,
+        )
         (result, satisfied), shown = so_far(), time.monotonic()
         run.finished = False
-        for sample in () if satisfied else self._samples(run):
-            run.seconds = earlier + time.monotonic() - self.started
-            output.add(run, sample)
-            pool.add(sample)
-            missing.discard(sample.seed)
-            if not missing or time.monotonic() - shown > _SECONDS_BETWEEN_UPDATES:
-                (result, satisfied), shown = so_far(), time.monotonic()
-                if satisfied:
-                    break
-        run.finished = satisfied or not self.team.signal
-        run.warnings = _shortfall(spec, result, satisfied) if run.finished else []
+        with contextlib.closing(samples):
+            while not satisfied and (sample := next(samples, None)):
+                run.seconds = earlier + time.monotonic() - self.started
+                output.add(run, sample)
+                pool.add(sample)
+                done.add(sample.seed)
+                missing.discard(sample.seed)
+                if decisive() or time.monotonic() - shown > _SECONDS_BETWEEN_UPDATES:
+                    (result, satisfied), shown = so_far(), time.monotonic()
+        run.finished = satisfied or not self.dealer.alarm.number
+        run.warnings = _shortfall(spec, result, satisfied, bool(missing)) if run.finished else []
 
-    def lead(self, given: Trial | None) -> Result:
-        loaded = self.job.loaded
+    def lead(self) -> Result:
+        given = given_trial(self.job.loaded.spec, self.hamiltonian)
         with open_output(self.job.output) as output:
-            run = _resumed(output, self.job, given)
-            if run is None:
-                run = Run(loaded.spec, loaded.text, spec_warnings=loaded.warnings)
-                self.team.impatient = True
-                plan = make_plan(
-                    loaded.spec, self.hamiltonian, given, self.team.spread, self.progress.stage
-                )
-                self.team.impatient = False
+            run = _opened(output, self.job, given)
+            earlier = run.seconds
+            if not run.parts and not run.unbound:
+                plan = self._plan(given)
+                if plan is None:
+                    return combine(run, [])
                 if isinstance(plan, Unbound):
                     run.unbound, run.finished = plan, True
                 else:
-                    run.parts = [Part(plan)]
+                    run.parts, run.finished = [Part(plan)], False
                     output.save(run)
-            earlier = run.seconds
             if run.parts:
                 self._walk(run, output, earlier)
             run.seconds = earlier + time.monotonic() - self.started
@@ -207,20 +167,20 @@ class _Runner:
 
 
 def execute(job: Job, progress: Progress, ranks: Ranks | None = None) -> Result | None:
-    """Run or resume a job. Ranks other than 0 return None."""
-    spec, ranks, result = job.loaded.spec, ranks or Ranks(), None
-    threads = job.threads or default_threads(ranks.sharers)
-    check_memory(spec, threads)
-    with workers(threads) as team, _catching_signals(team):
-        hamiltonian = Hamiltonian.from_spec(spec)
-        runner = _Runner(job, hamiltonian, team, ranks, progress)
+    """Run or resume a job. Ranks other than 0 return None. A signal raises `Interrupted`."""
+    spec, ranks, alarm = job.loaded.spec, ranks or Ranks(), Alarm()
+    threads, result, signal = job.threads or default_threads(ranks.sharers), None, 0
+    with workers(threads) as team, on_signals(alarm.ring):
+        dealer = Dealer(team, ranks, alarm)
         if ranks.rank:
-            runner.serve()
-            return None
-        with contextlib.suppress(Stopped):
-            result = runner.lead(given_trial(spec, hamiltonian))
-        for rank in range(1, ranks.size):
-            ranks.send(None, rank)
-    if team.signal and (result is None or result.status == "unfinished"):
-        raise Interrupted(team.signal, result)
+            signal = dealer.serve(functools.partial(Walk, spec, Hamiltonian.from_spec(spec)))
+        else:
+            try:
+                check_memory(spec, threads, ranks.neighbours)
+                result = _Leader(job, Hamiltonian.from_spec(spec), dealer, progress).lead()
+                signal = alarm.number if result.status == "unfinished" else 0
+            finally:
+                dealer.dismiss(signal)
+    if signal:
+        raise Interrupted(signal, result)
     return result

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
+
 from mcfqmc.errors import InputError
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.physics.trial import gaussian_trial
@@ -12,7 +14,7 @@ from mcfqmc.pipeline.resources import default_threads, workers
 from mcfqmc.records import Trial, Unbound
 from mcfqmc.spec import GaussianTrial, Spec, TrialFile
 from mcfqmc.storage.layout import open_file
-from mcfqmc.storage.output import REPLACE_IT
+from mcfqmc.storage.output import REPLACE_IT, is_occupied, output_path
 from mcfqmc.storage.reader import read_trial
 from mcfqmc.storage.writer import write_trial
 from mcfqmc.walks.linear import State
@@ -46,20 +48,32 @@ def given_trial(spec: Spec, hamiltonian: Hamiltonian) -> Trial | None:
     return trial
 
 
+def same_trial(one: Trial, other: Trial) -> bool:
+    return all(
+        np.array_equal(ours, theirs) if isinstance(ours, np.ndarray) else ours == theirs
+        for ours, theirs in zip(vars(one).values(), vars(other).values(), strict=True)
+    )
+
+
+def _holds_trial(path: Path) -> bool:
+    try:
+        with open_file(path, ("trial",)):
+            return True
+    except InputError:
+        return False
+
+
 def optimise_to_file(job: Job, announce: Callable[[str], None]) -> State | Unbound:
     """An earlier trial file is replaced. Any other file is not, unless the job says so."""
-    hamiltonian = Hamiltonian.from_spec(job.loaded.spec)
-    if job.output.exists() and not job.overwrite:
-        try:
-            open_file(job.output, ("trial",)).close()
-        except InputError:
-            raise InputError(
-                f"{job.output} exists, and is not a trial file. {REPLACE_IT}"
-            ) from None
+    spec, path = job.loaded.spec, output_path(job.output)
+    if is_occupied(path) and not job.overwrite and not _holds_trial(path):
+        raise InputError(f"{job.output} exists, and is not a trial file. {REPLACE_IT}")
+    hamiltonian = Hamiltonian.from_spec(spec)
     announce("optimising the trial function")
     with workers(job.threads or default_threads()) as team:
-        search = find_state(job.loaded.spec, hamiltonian, team.spread)
+        # On another thread, so that this one hears a signal even while kernels compile.
+        search = team.start(lambda: find_state(spec, hamiltonian, team.spread)).result()
     if isinstance(search, Unbound):
         return search
-    write_trial(job.output, job.loaded, search[0].trial)
+    write_trial(path, job.loaded, search[0].trial)
     return search[0].state

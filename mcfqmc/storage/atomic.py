@@ -1,24 +1,15 @@
-"""Replacing a file in one step, and keeping two writers apart."""
+"""Replacing a file in one step."""
 
 import contextlib
-import errno
-import fcntl
 import io
 import os
 import re
 import secrets
-import socket
-import threading
-import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from mcfqmc.errors import SurroundingsError
-
-HEARTBEAT = 2.0
-SILENCE = 30.0
-"""Seconds without a heartbeat after which a holder on another host counts as dead."""
 
 
 @contextlib.contextmanager
@@ -55,10 +46,6 @@ class _PatientFile(io.FileIO):
             return size or 0
 
 
-def scratch_name(path: Path) -> Path:
-    return path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
-
-
 def remove_scratch(path: Path) -> None:
     """Delete what killed writers of this very file left behind. Hold its lock."""
     pattern = re.compile(rf"\.{re.escape(path.name)}\.[0-9a-f]{{8}}\.tmp")
@@ -66,10 +53,20 @@ def remove_scratch(path: Path) -> None:
         (path.parent / name).unlink(missing_ok=True)
 
 
+def _sync_folder(folder: Path) -> None:
+    """Make a rename outlast a power cut, where the file system can."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[io.FileIO]:
     """A new file that takes the place of `path` once it is whole and on disk."""
-    scratch = scratch_name(path)
+    scratch = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
     with writing(path):
         try:
             with _PatientFile(scratch, "x+") as file:
@@ -80,85 +77,6 @@ def replacing(path: Path) -> Iterator[io.FileIO]:
                         raise file.failure
                 os.fsync(file.fileno())
             scratch.replace(path)
+            _sync_folder(path.parent)
         finally:
             scratch.unlink(missing_ok=True)
-
-
-def _in_use(path: Path) -> SurroundingsError:
-    return SurroundingsError(
-        f"{path} is being written by another process. Wait for that one, or choose another --output."
-    )
-
-
-def _holder_lives(lock: Path) -> bool:
-    """Judge a lock file without the kernel's help: by process on this host, else by heartbeat."""
-    host, _, pid = lock.read_text(errors="replace").partition(" ")
-    if not pid.isdigit():
-        return False
-    if host == socket.gethostname():
-        try:
-            os.kill(int(pid), 0)
-        except ProcessLookupError:
-            return False
-        except PermissionError:
-            pass
-    # Clocks differ between hosts, so only a change of the time stamp counts.
-    first, deadline = lock.stat().st_mtime_ns, time.monotonic() + SILENCE
-    while time.monotonic() < deadline:
-        time.sleep(HEARTBEAT / 4)
-        with lock.open("rb") as again:  # opening makes a network file system look afresh
-            if os.fstat(again.fileno()).st_mtime_ns != first:
-                return True
-    return False
-
-
-def _acquire(path: Path, lock: Path) -> int:
-    while True:
-        descriptor = os.open(lock, os.O_RDWR | os.O_CREAT, 0o666)
-        try:
-            try:
-                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except OSError as error:
-                if error.errno in (errno.EAGAIN, errno.EACCES) or _holder_lives(lock):
-                    raise _in_use(path) from None
-            if os.path.samestat(os.fstat(descriptor), lock.stat()):
-                return descriptor
-        except FileNotFoundError:  # the holder finished just now, and removed the file
-            pass
-        except BaseException:
-            os.close(descriptor)
-            raise
-        os.close(descriptor)
-
-
-@contextlib.contextmanager
-def locked(path: Path) -> Iterator[None]:
-    """Be the only writer of `path`.
-
-    The kernel drops a flock when its holder dies. Where the file system has none, a heartbeat
-    takes its place. The lock only saves wasted work: files are replaced whole even without it.
-    """
-    lock, done = path.with_name(f".{path.name}.lock"), threading.Event()
-    with writing(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        descriptor = _acquire(path, lock)
-
-    def beat() -> None:
-        while not done.wait(HEARTBEAT):
-            with contextlib.suppress(OSError):
-                os.utime(descriptor)
-
-    heart = threading.Thread(target=beat, daemon=True)
-    heart.start()
-    try:
-        with writing(path):
-            os.ftruncate(descriptor, 0)
-            os.write(descriptor, f"{socket.gethostname()} {os.getpid()}".encode())
-            remove_scratch(path)
-        yield
-    finally:
-        done.set()
-        heart.join()
-        with contextlib.suppress(OSError):
-            lock.unlink()
-        os.close(descriptor)

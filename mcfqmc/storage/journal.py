@@ -5,6 +5,7 @@ not whole, so a kill in the middle of a write loses that record alone.
 """
 
 import io
+import math
 import os
 import struct
 import time
@@ -17,7 +18,7 @@ import numpy as np
 from mcfqmc.records import Sample, WalkerSets
 
 _HEADER = struct.Struct("<QI")
-_ARRAYS = ("norms", "moments", "scalars", "histograms")
+SUMS = ("norms", "moments", "scalars", "histograms")
 _SYNC_SECONDS = 2.0
 
 
@@ -30,7 +31,7 @@ class Entry(NamedTuple):
 class Journal:
     def __init__(self, file: BinaryIO) -> None:
         """`file` is unbuffered."""
-        self.file, self._end, self._synced = file, 0, time.monotonic()
+        self.file, self._end, self._synced = file, 0, -math.inf
 
     def _payload(self, offset: int) -> bytes | None:
         descriptor = self.file.fileno()
@@ -40,14 +41,19 @@ class Journal:
         size, checksum = _HEADER.unpack(header)
         if not 0 < size <= os.fstat(descriptor).st_size:
             return None
-        payload = os.pread(descriptor, size, offset + _HEADER.size)
+        payload = b""
+        while len(payload) < size:  # one read gives at most 2 GB
+            more = os.pread(descriptor, size - len(payload), offset + _HEADER.size + len(payload))
+            if not more:
+                return None
+            payload += more
         return payload if zlib.crc32(payload) == checksum else None
 
     @staticmethod
     def _decode(payload: bytes) -> Entry:
         with np.load(io.BytesIO(payload)) as data:
             walkers = WalkerSets(data["positions"], data["weights"]) if "weights" in data else None
-            norms, moments, scalars, histograms = (data[name] for name in _ARRAYS)
+            norms, moments, scalars, histograms = (data[name] for name in SUMS)
             sample = Sample(int(data["seed"]), norms, moments, scalars, histograms, walkers)
             return Entry(str(data["token"]), float(data["seconds"]), sample)
 
@@ -65,7 +71,7 @@ class Journal:
 
     def append(self, entry: Entry) -> int:
         sample, buffer = entry.sample, io.BytesIO()
-        arrays = {name: getattr(sample, name) for name in _ARRAYS}
+        arrays = {name: getattr(sample, name) for name in SUMS}
         arrays |= vars(sample.walkers) if sample.walkers else {}
         np.savez(buffer, token=entry.token, seconds=entry.seconds, seed=sample.seed, **arrays)
         payload = buffer.getvalue()

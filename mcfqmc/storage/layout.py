@@ -44,32 +44,41 @@ def reading(path: Path) -> Iterator[None]:
     """Explain whatever HDF5 makes of a damaged file."""
     try:
         yield
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError, IndexError) as error:
+    except (OSError, ValueError, TypeError, RuntimeError, LookupError, OverflowError) as error:
         raise InputError(f"{path} is truncated or damaged, and cannot be read ({error}).") from None
 
 
-def open_file(path: Path, kinds: tuple[str, ...]) -> h5py.File:
-    """Open for reading. HDF5's own locks are off: they fail on some cluster file systems."""
-    try:
-        with path.open("rb") as raw:
+@contextlib.contextmanager
+def open_file(path: Path, kinds: tuple[str, ...]) -> Iterator[h5py.File]:
+    """Open for reading, through a Python file.
+
+    HDF5 then takes none of its own locks, which fail on some cluster file systems, whatever
+    HDF5_USE_FILE_LOCKING says and whoever else has the file open.
+    """
+    with contextlib.ExitStack() as stack:
+        try:
+            raw = stack.enter_context(path.open("rb"))
             signature = raw.read(8)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    if signature != b"\x89HDF\r\n\x1a\n":
-        raise InputError(f"{path} is not an HDF5 file. Give a file that mcfqmc wrote.")
-    with reading(path), contextlib.ExitStack() as stack:
-        file = stack.enter_context(h5py.File(path, "r", locking=False))
-        if str(file.attrs.get("format")) != "mcfqmc":
-            raise InputError(f"{path} is an HDF5 file, but not one that mcfqmc wrote.")
-        if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
-            raise InputError(
-                f"{path} has format version {version}, and this mcfqmc reads up to "
-                f"{FORMAT_VERSION}. Upgrade mcfqmc."
-            )
-        if file.attrs["kind"] not in kinds:
-            raise InputError(f"{path} holds a trial function, not a run. Name it under trial.file.")
-        stack.pop_all()
-    return file
+        except OSError as error:
+            raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+        if signature != b"\x89HDF\r\n\x1a\n":
+            raise InputError(f"{path} is not an HDF5 file. Give a file that mcfqmc wrote.")
+        with reading(path):
+            file = stack.enter_context(h5py.File(raw, "r"))
+            _check_header(path, file, kinds)
+        yield file
+
+
+def _check_header(path: Path, file: h5py.File, kinds: tuple[str, ...]) -> None:
+    if str(file.attrs.get("format")) != "mcfqmc":
+        raise InputError(f"{path} is an HDF5 file, but not one that mcfqmc wrote.")
+    if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, and this mcfqmc reads up to "
+            f"{FORMAT_VERSION}. Upgrade mcfqmc."
+        )
+    if file.attrs["kind"] not in kinds:
+        raise InputError(f"{path} holds a trial function, not a run. Name it under trial.file.")
 
 
 def write_record(group: h5py.Group, record: Any, units: Mapping[str, str]) -> None:
@@ -91,6 +100,7 @@ def _tuples(value: Any) -> Any:
 
 
 def read_record(group: h5py.Group, kind: Any) -> Any:
+    """A field that the file lacks takes its default, so that older files stay readable."""
     values = {}
     for field in dataclasses.fields(kind):
         if field.type in _RECORDS:
@@ -98,7 +108,7 @@ def read_record(group: h5py.Group, kind: Any) -> Any:
         elif field.name in group:
             data = group[field.name][()]
             values[field.name] = _tuples(json.loads(data)) if isinstance(data, bytes) else data
-        else:
+        elif field.name in group.attrs:
             values[field.name] = field.type(group.attrs[field.name])  # type: ignore[operator]
     return kind(**values)
 

@@ -2,34 +2,51 @@
 
 import contextlib
 import functools
+import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from mcfqmc.analysis.summary import Summary, summarise
 from mcfqmc.errors import InputError
 from mcfqmc.records import Run, Sample
-from mcfqmc.storage.atomic import locked, writing
+from mcfqmc.storage.atomic import writing
 from mcfqmc.storage.journal import Entry, Journal
+from mcfqmc.storage.lock import locked
 from mcfqmc.storage.reader import journal_path, open_run
 from mcfqmc.storage.writer import write_run
 
 REPLACE_IT = "Use --overwrite to replace it, or another --output."
-_LEAST_SECONDS_BETWEEN_SNAPSHOTS = 5.0
+LEAST_SECONDS_BETWEEN_SNAPSHOTS = 30.0
+SNAPSHOT_SHARE = 0.005
+"""Of the time, at most, so that snapshots come more rarely as they grow."""
+
+
+def output_path(path: Path) -> Path:
+    """Where to write: the file itself, so that a link to it stays a link."""
+    real = Path(os.path.realpath(path))
+    if real.exists() and not real.is_file():
+        raise InputError(f"The output {path} is not a plain file. Name one, such as run.h5.")
+    return real
+
+
+def is_occupied(path: Path) -> bool:
+    """An empty file, as mktemp makes, holds nothing to lose."""
+    return path.exists() and path.stat().st_size > 0
 
 
 class Output:
     """Made by `open_output`, which holds the lock."""
 
-    def __init__(self, path: Path, name: str) -> None:
-        self.path, self._name = path, name
+    def __init__(self, path: Path, name: str, check_lock: Callable[[], None]) -> None:
+        self.path, self._name, self._check_lock = path, name, check_lock
         self.files = contextlib.ExitStack()
         self._journal: Journal | None = None
-        self._token, self._saved, self._saved_at = "", 0, time.monotonic()
+        self._token, self._due = "", time.monotonic() + LEAST_SECONDS_BETWEEN_SNAPSHOTS
 
     def existing(self) -> Run | None:
         try:
-            return self._load() if self.path.exists() else None
+            return self._load() if is_occupied(self.path) else None
         except InputError as error:
             raise InputError(f"{error} {REPLACE_IT}") from None
 
@@ -37,21 +54,24 @@ class Output:
         self.files.close()
         stored = self.files.enter_context(open_run(self.path))
         self._journal, self._token = None, stored.token
-        self._saved, self._saved_at = len(stored.run.seeds), time.monotonic()
         return stored.run
 
     def save(self, run: Run) -> Summary:
         """Write a snapshot, and from now on fetch the run's seeds from it."""
-        summary = summarise(run, self._name)
+        began, summary = time.monotonic(), summarise(run, self._name)
+        self._check_lock()
         write_run(self.path, run, summary)
         with writing(self.path):
             journal_path(self.path).unlink(missing_ok=True)
         for part, saved in zip(run.parts, self._load().parts, strict=True):
             part.fetchers = saved.fetchers
+        now = time.monotonic()
+        self._due = now + max((now - began) / SNAPSHOT_SHARE, LEAST_SECONDS_BETWEEN_SNAPSHOTS)
         return summary
 
     def add(self, run: Run, sample: Sample) -> None:
         """Keep one more seed of the run's first part."""
+        self._check_lock()
         with writing(journal_path(self.path)):
             if self._journal is None:
                 journal_path(self.path).touch()
@@ -63,19 +83,14 @@ class Output:
         part = run.parts[0]
         part.fetchers[sample.seed] = functools.partial(self._journal.sample_at, offset)
         part.offer_walkers(sample.seed, sample.walkers)
-        # Snapshots at growing intervals keep their total cost in proportion to the run.
-        waited = time.monotonic() - self._saved_at
-        if len(part.fetchers) >= 4 * self._saved and waited > _LEAST_SECONDS_BETWEEN_SNAPSHOTS:
+        if time.monotonic() > self._due:
             self.save(run)
 
 
 @contextlib.contextmanager
 def open_output(path: Path) -> Iterator[Output]:
-    real = path.resolve()
-    if real.exists() and not real.is_file():
-        raise InputError(
-            f"The output {path} is not a plain file. Name one, such as {path / 'run.h5'}."
-        )
-    output = Output(real, str(path))
-    with locked(real), output.files:
-        yield output
+    real = output_path(path)
+    with locked(real) as check_lock:
+        output = Output(real, str(path), check_lock)
+        with output.files:
+            yield output

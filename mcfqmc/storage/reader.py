@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import json
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,12 +15,12 @@ from mcfqmc.errors import InputError
 from mcfqmc.records import Part, Plan, Run, Sample, Trial, Unbound, WalkerSets
 from mcfqmc.result import Result
 from mcfqmc.spec import Spec
-from mcfqmc.storage.journal import Journal
+from mcfqmc.storage.journal import SUMS, Journal
 from mcfqmc.storage.layout import open_file, read_record, read_spec, reading
 
 
 def journal_path(path: Path) -> Path:
-    return path.with_name(f"{path.name}.journal")
+    return Path(f"{os.path.realpath(path)}.journal")
 
 
 @dataclass(frozen=True)
@@ -32,9 +33,7 @@ class Stored:
 def _read_part(path: Path, group: h5py.Group) -> Part:
     part = Part(read_record(group["plan"], Plan))
     seeds = group["seeds/seed"][()].tolist()
-    sums = [
-        group[f"seeds/sums/{n}"] for n in ("norms", "moments", "scalars", "histograms") if seeds
-    ]
+    sums = [group[f"seeds/sums/{name}"] for name in SUMS if seeds]
 
     def fetch(row: int) -> Sample:
         with reading(path):
@@ -66,11 +65,13 @@ def open_run(path: Path) -> Iterator[Stored]:
     """The run's seeds can be fetched until the block ends, even if the file is replaced."""
     with contextlib.ExitStack() as stack:
         # The journal first: one that is older than the snapshot is told by its token.
-        journal = None
-        with contextlib.suppress(OSError):
-            journal = Journal(
-                stack.enter_context(journal_path(path.resolve()).open("rb", buffering=0))
-            )
+        journal, beside = None, journal_path(path)
+        try:
+            journal = Journal(stack.enter_context(beside.open("rb", buffering=0)))
+        except PermissionError:  # to go on without it would lose its seeds unnoticed
+            raise InputError(f"Cannot read {beside}: permission denied.") from None
+        except OSError:
+            pass
         file = stack.enter_context(open_file(path, ("run",)))
         with reading(path):
             warnings = json.loads(file["warnings"][()])
@@ -83,10 +84,8 @@ def open_run(path: Path) -> Iterator[Stored]:
                 warnings=warnings["run"],
                 spec_warnings=tuple(warnings["spec"]),
             )
-            token, result = (
-                str(file.attrs["token"]),
-                Result.from_dict(json.loads(file["result/json"][()])),
-            )
+            token = str(file.attrs["token"])
+            result = Result.from_dict(json.loads(file["result/json"][()]))
             grown = journal is not None and _replay(journal, token, run)
         yield Stored(run, token, None if grown else result)
 
@@ -94,6 +93,11 @@ def open_run(path: Path) -> Iterator[Stored]:
 def read_result(path: Path) -> Result:
     with open_run(path) as stored:
         return replace(stored.result or summarise(stored.run, "").result, output=str(path))
+
+
+def spec_of(path: Path) -> Spec:
+    with open_file(path, ("run",)) as file, reading(path):
+        return read_spec(file)[0]
 
 
 def read_trial(path: Path) -> tuple[Spec, Trial]:

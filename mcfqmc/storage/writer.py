@@ -15,8 +15,10 @@ from mcfqmc.analysis.summary import Analysis, Summary
 from mcfqmc.physics import series
 from mcfqmc.records import Part, Run, Trial
 from mcfqmc.spec import LoadedSpec, Spec
-from mcfqmc.storage.atomic import locked, replacing
+from mcfqmc.storage.atomic import replacing
+from mcfqmc.storage.journal import SUMS
 from mcfqmc.storage.layout import units_of, write_header, write_record
+from mcfqmc.storage.lock import locked
 
 _SEEDS_PER_WRITE = 16
 
@@ -35,18 +37,15 @@ def _write_seeds(group: h5py.Group, part: Part, spec: Spec) -> None:
     units |= {"sums/scalars": f"1, {length}^2, {energy}, {length}^2 ...", "sums/histograms": "1"}
     for start in range(0, count, _SEEDS_PER_WRITE):
         batch = list(itertools.islice(samples, _SEEDS_PER_WRITE))
-        rows = {
-            n: np.array([getattr(s, n[5:]) for s in batch]) for n in units if n.startswith("sums/")
-        }
-        rows["moments"] = (
-            rows["sums/moments"].sum(axis=1) / rows["sums/norms"].sum(axis=1)[:, None, None]
-        )
-        rows["x"] = series.x_series(rows["moments"])
+        rows = {f"sums/{name}": np.array([getattr(s, name) for s in batch]) for name in SUMS}
+        norms = rows["sums/norms"].sum(axis=1)[:, None, None]
+        with np.errstate(all="ignore"):
+            rows["moments"] = rows["sums/moments"].sum(axis=1) / norms
+            rows["x"] = series.x_series(rows["moments"])
         for name, data in rows.items():
             if not start:
-                group.create_dataset(name, (count, *data.shape[1:]), float).attrs["units"] = units[
-                    name
-                ]
+                dataset = group.create_dataset(name, (count, *data.shape[1:]), float)
+                dataset.attrs["units"] = units[name]
             if data.size:
                 group[name][start : start + len(batch)] = data
 
@@ -78,8 +77,8 @@ def _write_analysis(group: h5py.Group, analysis: Analysis, spec: Spec) -> None:
             _write_curve(group.create_group("wave"), found.wave, length, f"{length}^-{d}/2")
 
 
-def write_run(path: Path, run: Run, summary: Summary) -> str:
-    """Replace `path`. Returns the token by which a journal names this snapshot."""
+def write_run(path: Path, run: Run, summary: Summary) -> None:
+    """Replace `path`. A journal names the snapshot that it adds to by its token."""
     token, spec = secrets.token_hex(8), run.spec
     with replacing(path) as raw, h5py.File(raw, "w") as file:
         write_header(file, "run", spec, run.text)
@@ -102,7 +101,6 @@ def write_run(path: Path, run: Run, summary: Summary) -> str:
                 group["walkers"].attrs["seed"] = part.walker_seed
             if analysis:
                 _write_analysis(group.create_group("analysis"), analysis, spec)
-    return token
 
 
 def write_trial(path: Path, loaded: LoadedSpec, trial: Trial) -> None:

@@ -1,0 +1,123 @@
+"""Dealing seeds to the MPI ranks as each falls idle. A lone process deals to itself."""
+
+import time
+from collections.abc import Callable, Container, Generator, Iterator
+from concurrent.futures import Future, wait
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from mcfqmc.pipeline.ranks import Ranks, pause_since
+from mcfqmc.pipeline.resources import Workers
+from mcfqmc.pipeline.signals import Alarm
+from mcfqmc.pipeline.walk import Walk
+from mcfqmc.records import Plan, Sample
+
+_LONE_PAUSE = 0.1
+
+
+class _Order(NamedTuple):
+    """Is answered once: with a `Sample`, or else with the number of a signal, or 0."""
+
+    seed: int
+    keep_walkers: bool
+
+
+class _Dismissal(NamedTuple):
+    signal: int
+
+
+@dataclass(frozen=True)
+class Dealer:
+    """Walks run on the team's threads. The calling thread only waits, so it can always stop."""
+
+    team: Workers
+    ranks: Ranks
+    alarm: Alarm
+    _busy: set[int] = field(default_factory=set)
+
+    def attend(self, work: Future[Any], deadline: float = float("inf")) -> None:
+        """Wait until the work is done, or a message, a signal or the deadline comes."""
+        began = time.monotonic()
+        while not (work.done() or self.alarm.number or time.monotonic() > deadline):
+            if self.ranks.sender() is not None:
+                return
+            wait([work], pause_since(began) if self.ranks.size > 1 else _LONE_PAUSE)
+
+    def _start(self, walk: Walk, order: _Order) -> Future[Sample]:
+        return self.team.start(
+            lambda: walk.sample(order.seed, self.team.spread, order.keep_walkers)
+        )
+
+    def samples(
+        self,
+        walk: Walk,
+        seeds: Iterator[int],
+        certain: Container[int],
+        keep_walkers_of: int | None,
+        deadline: Callable[[], float],
+    ) -> Generator[Sample, None, None]:
+        """Walk `seeds` until they end, or a signal or the deadline comes.
+
+        The `certain` ones come as soon as they are done. Any other waits for all before it, so
+        that where a run meets its target does not depend on which rank was quicker.
+        """
+        ranks, busy = self.ranks, self._busy
+        for rank in range(1, ranks.size):
+            ranks.send(walk.plan, rank)
+        dealt: list[int] = []
+        done: dict[int, Sample] = {}
+        own: Future[Sample] = Future()
+        try:
+            while True:
+                stop = self.alarm.number or time.monotonic() > deadline()
+                for rank in () if stop else sorted(set(range(ranks.size)) - busy):
+                    # The limit bounds what one slow rank can keep waiting, unsaved.
+                    if len(dealt) >= 3 * ranks.size or (seed := next(seeds, None)) is None:
+                        break
+                    order = _Order(seed, seed == keep_walkers_of)
+                    if rank:
+                        ranks.send(order, rank)
+                    else:
+                        own = self._start(walk, order)
+                    busy.add(rank)
+                    dealt.append(seed)
+                if ready := [seed for seed in done if seed in certain or seed == dealt[0]]:
+                    dealt.remove(ready[0])
+                    yield done.pop(ready[0])
+                elif stop or not dealt:
+                    return
+                else:
+                    self.attend(own, deadline())
+                if own.done():
+                    done[own.result().seed], own = own.result(), Future()
+                    busy.remove(0)
+                done |= {sample.seed: sample for sample in self._answers()}
+        finally:
+            self.team.cancel()
+
+    def _answers(self) -> Iterator[Sample]:
+        while (rank := self.ranks.sender()) is not None:
+            answer = self.ranks.receive(rank)
+            self._busy.remove(rank)
+            if isinstance(answer, Sample):
+                yield answer
+            else:
+                self.alarm.ring(answer)
+
+    def dismiss(self, signal: int) -> None:
+        """Let the other ranks go. Their last answers are taken, or they could not end."""
+        for rank in range(1, self.ranks.size):
+            self.ranks.send(_Dismissal(signal), rank)
+        for rank in self._busy - {0}:
+            self.ranks.receive(rank)
+
+    def serve(self, make_walk: Callable[[Plan], Walk]) -> int:
+        """On a rank other than 0: walk what is dealt. Returns the signal that ended it, or 0."""
+        message = self.ranks.receive(0)
+        if isinstance(message, Plan):
+            walk = make_walk(message)
+            while isinstance(message := self.ranks.receive(0), _Order):
+                work = self._start(walk, message)
+                self.attend(work)
+                self.ranks.send(work.result() if work.done() else self.alarm.number, 0)
+        return int(message.signal)
