@@ -43,14 +43,14 @@ class Trace(NamedTuple):
             size = np.abs(self.values)
         distances = np.abs(self.table["r"])
         shown = distances[size > level * np.nan_to_num(size).max()]
-        return float(min(1.05 * shown.max(initial=0), distances.max()))
+        return float(min(1.05 * shown.max(initial=0) or np.inf, distances.max()))
 
     def span(self, reach: float) -> Array:
         """Values that the axis must hold. The smallest shells, all noise, do not set it."""
         inside = np.abs(self.table["r"]) <= reach
         values, errors = self.values[inside], self.errors[inside]
-        fair = errors <= max(3 * np.median(errors), 0.1 * np.max(np.abs(values) - 2 * errors))
-        exact = [] if self.exact is None else self.exact[inside]
+        fair = errors <= max(5 * np.median(errors), 0.25 * np.max(np.abs(values) - 3 * errors))
+        exact = np.zeros(0) if self.exact is None else self.exact[inside]
         return np.concatenate([(values - errors)[fair], (values + errors)[fair], exact])
 
 
@@ -65,12 +65,14 @@ def _draw(axes: Axes, trace: Trace, reach: float) -> None:
 
 
 def curves(
-    axes: Axes, traces: Sequence[Trace], label: str | None = None, logarithmic: bool = False
+    axes: Axes,
+    traces: Sequence[Trace],
+    reach: float,
+    label: str | None = None,
+    logarithmic: bool = False,
 ) -> None:
-    """Each trace with a band of one standard error, and its deterministic curve over it."""
+    """Each trace out to `reach`, with its error band, and its deterministic curve over it."""
     first = traces[0].table
-    reach = max(trace.reach(_LOG_RANGE if logarithmic else _VISIBLE) for trace in traces)
-    reach = reach or float(first["r"].max())
     for trace in traces:
         _draw(axes, trace, reach)
     span = np.concatenate([trace.span(reach) for trace in traces])
@@ -86,35 +88,37 @@ def curves(
     axes.set_ylabel(style.axis_label(first.columns[traces[0].name], label))
 
 
-def _named(table: Table, name: str, number: int) -> Trace:
+def _named(table: Table, name: str, number: int = 0) -> Trace:
     return Trace(table, name, table.columns[name].label, number)
 
 
+def _reach_of(table: Table, *names: str) -> float:
+    """Small differences are too noisy to set a range, so their panels take that of the terms."""
+    return max(_named(table, name).reach(_VISIBLE) for name in names)
+
+
 def function(table: Table, name: str, axes: Axes) -> None:
-    curves(axes, [Trace(table, name, "sampled", 0)])
+    curves(axes, [Trace(table, name, style.SAMPLED, 0)], _reach_of(table, "F0", "F1"))
 
 
-def cancelling_terms(table: Table, stage: str, axes: Axes) -> None:
-    """`stage` is "before" or "after" G V acts."""
+def cancellation(table: Table, stage: str, alone: bool, axes: Axes) -> None:
+    """Two terms and their sum, or the sum `alone`. `stage` is "before" or "after" G V acts."""
     names = [f"{stage}_{part}" for part in ("first", "second", "sum")]
-    curves(axes, [_named(table, name, n) for n, name in enumerate(names)], f"{stage} G V acts")
-
-
-def cancelled_sum(table: Table, stage: str, axes: Axes) -> None:
-    trace = _named(table, f"{stage}_sum", 2)
-    curves(axes, [trace._replace(label=f"{trace.label}, on its own scale")])
+    traces = [_named(table, name, n) for n, name in enumerate(names)]
+    label = "their sum, magnified" if alone else f"{stage} G V acts"
+    curves(axes, traces[2:] if alone else traces, _reach_of(table, *names[:2]), label)
 
 
 def walkers(table: Table, meaning: str, axes: Axes) -> None:
     rows = table.where("set", meaning)
     traces = [_named(rows, "positive", 0), _named(rows, "negative", 1)]
-    curves(axes, traces, f"share of the walkers of {meaning}")
+    curves(axes, traces, rows["r"].max(), "share of the walkers")
+    axes.set_title(meaning)
 
 
 def eigenfunction(table: Table, axes: Axes) -> None:
-    curves(axes, [Trace(table, "phi", "eigenfunction φ", 0)])
-    trial = table.columns["trial"]
-    axes.plot(table["r"], trial.values, label=trial.label, color=style.VERMILION, ls=":", zorder=5)
+    curves(axes, [Trace(table, "phi", "eigenfunction", 0)], _reach_of(table, "phi"))
+    axes.plot(table["r"], table["trial"], label="trial", color=style.VERMILION, ls=":", zorder=3)
 
 
 def densities(table: Table, axes: Axes, logarithmic: bool = False) -> None:
@@ -123,4 +127,5 @@ def densities(table: Table, axes: Axes, logarithmic: bool = False) -> None:
         Trace(table.where("species", name), "density", " " + style.shortened(name, 24), n)
         for n, name in enumerate(dict.fromkeys(table["species"].tolist()))
     ]
-    curves(axes, traces, logarithmic=logarithmic)
+    reach = max(trace.reach(_LOG_RANGE if logarithmic else _VISIBLE) for trace in traces)
+    curves(axes, traces, reach, logarithmic=logarithmic)

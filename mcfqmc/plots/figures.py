@@ -2,7 +2,6 @@
 
 import io
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -45,8 +44,11 @@ def _panels(found: Tabulation, name: str) -> list[Panel]:
             names = [column for column in table.columns if column[1:].isdigit()]
             return [partial(curves.function, table, each) for each in names]
         case "cancellation":
-            rows = (curves.cancelling_terms, curves.cancelled_sum)
-            return [partial(row, table, stage) for row in rows for stage in ("before", "after")]
+            return [
+                partial(curves.cancellation, table, stage, alone)
+                for alone in (False, True)
+                for stage in ("before", "after")
+            ]
         case "walkers":
             return [partial(curves.walkers, table, each) for each in dict.fromkeys(table["set"])]
         case "eigenfunction":
@@ -78,8 +80,8 @@ def pages(found: Tabulation) -> Iterator[tuple[str, Page]]:
         if name in found.tables:
             panels, notes = _panels(found, name), [found.tables[name].note, _BARS, *found.caveats]
             columns = 2 if len(panels) == 4 else min(len(panels), 3)
-            page = Page(f"{run}: {title}", panels, columns, [" ".join(notes)])
-            yield name, page if name != "cancellation" else replace(page, shared_legend=False)
+            shared = name != "cancellation"  # whose panels use one colour for different terms
+            yield name, Page(f"{run}: {title}", panels, columns, [" ".join(notes)], (), shared)
 
 
 def _rendered(page: Page, format: str) -> bytes:

@@ -6,8 +6,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+
+from mcfqmc.plots.style import EXACT, SAMPLED
 
 Panel = Callable[[Axes], None]
 
@@ -15,6 +18,8 @@ Panel = Callable[[Axes], None]
 _WIDTHS = {1: 7.0, 2: 9.5, 3: 11.5}  # by the number of columns
 _MARGIN, _TITLE, _LINE, _LEGEND_ROW = 0.12, 0.4, 0.165, 0.24
 _LETTER = 0.072
+
+_PLACES = {SAMPLED: -1, EXACT: 1}  # in a legend
 
 
 @dataclass(frozen=True)
@@ -30,25 +35,27 @@ class Page:
 
 
 def _entries(every: Sequence[Axes]) -> dict[str, Any]:
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in every:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    return dict(sorted(entries.items(), key=lambda entry: entry[0] != "sampled"))
+    return dict(sorted(entries.items(), key=lambda entry: _PLACES.get(entry[0], 0)))
 
 
 def _legend(owner: Axes | Figure, entries: dict[str, Any], room: float, **place: Any) -> int:
     """A legend with as many columns as fit in `room` inches. Returns its number of rows."""
-    widths = sorted((0.55 + _LETTER * len(label) for label in entries), reverse=True)
-    columns = max(sum(sum(widths[: n + 1]) <= room for n in range(len(widths))), 1)
-    rows = math.ceil(len(entries) / columns)
-    columns = math.ceil(len(entries) / rows)
+    widths = np.array([0.55 + _LETTER * len(label) for label in entries])
+    for rows in range(1, len(entries) + 1):
+        columns = math.ceil(len(entries) / rows)
+        if sum(column.max() for column in np.array_split(widths, columns)) <= room:
+            break
     owner.legend(entries.values(), entries, ncols=columns, borderaxespad=0, **place)
     return rows
 
 
 def _wrapped(paragraphs: Sequence[str], width: float) -> list[str]:
-    return [line for each in paragraphs for line in textwrap.wrap(each, int(width / _LETTER))]
+    wrapper = textwrap.TextWrapper(int(width / _LETTER), break_on_hyphens=False)
+    return [line for each in paragraphs for line in wrapper.wrap(each)]
 
 
 def draw(page: Page) -> Figure:
@@ -68,8 +75,8 @@ def draw(page: Page) -> Figure:
         above += _LEGEND_ROW * _legend(figure, _entries(every), width, loc="lower center", **place)
     else:
         for axes in every:
-            room = width / page.columns - 1
-            _legend(axes, _entries([axes]), room, loc="lower left", bbox_to_anchor=(0, 1.06))
+            room = width / page.columns - 0.7
+            _legend(axes, _entries([axes]), room, loc="lower left", bbox_to_anchor=(0, 1.08))
     height = above + top
     figure.set_size_inches(width, height)
     text: dict[str, Any] = {"transform": inches, "va": "top"}

@@ -8,7 +8,6 @@ from matplotlib.ticker import MaxNLocator
 
 from mcfqmc.arrays import Array
 from mcfqmc.plots import style
-from mcfqmc.result import with_error
 from mcfqmc.tabulation.table import Column, Table
 
 Tables = Mapping[str, Table]
@@ -16,7 +15,7 @@ Tables = Mapping[str, Table]
 
 def _points(axes: Axes, x: Array, table: Table, name: str, origin: float = 0.0) -> None:
     errors = table[f"{name}_error"]
-    axes.errorbar(x, table[name] - origin, errors, ls="", label="sampled", **style.mark(0))
+    axes.errorbar(x, table[name] - origin, errors, ls="", label=style.SAMPLED, **style.mark(0))
     if exact := table.columns.get(f"{name}_exact"):
         axes.plot(x, exact.values - origin, label=style.EXACT, **style.EXACT_POINTS)
 
@@ -74,16 +73,16 @@ def omega_by_energy(tables: Tables, axes: Axes) -> None:
     ends = [_fitted(tables, "start"), _fitted(tables, "stop"), root]
     energies = np.linspace(np.nanmin(ends), np.nanmax(ends))
     line = np.polynomial.Polynomial([fit[name][0] for name in fit.columns if name[1:].isdigit()])
-    label = "fitted line" if line.degree() == 1 else f"fitted curve of degree {line.degree()}"
+    label = "fitted line" if line.degree() == 1 else "fitted curve"
     values = line(energies - _fitted(tables, "origin"))
     axes.plot(energies - origin, values, color=style.GREEN, zorder=1, label=label)
     if np.isfinite(root):
-        label = f"root {with_error(root, error)}".replace(" -", " −")
-        axes.errorbar(root - origin, 0, xerr=error, ls="", ms=6, label=label, **style.mark(1))
+        axes.errorbar(root - origin, 0, xerr=error, ls="", ms=6, label="root", **style.mark(1))
     if np.isfinite(spread):
         low, high = root - origin - spread, root - origin + spread
-        label = f"single seeds ± {spread:.2g}"
+        label = "spread of single seeds"
         axes.axvspan(low, high, color=style.ORANGE, alpha=0.18, lw=0, zorder=0, label=label)
+    axes.locator_params("x", nbins=5)
     axes.set_xlabel(_offset_label(table.columns["energy"], origin))
     axes.set_ylabel(style.axis_label(table.columns["omega"]))
 
@@ -103,6 +102,7 @@ def _root_axis(tables: Tables, axes: Axes, x: Array, table: Table) -> None:
     if np.isfinite(level):
         axes.axhline(level - origin, label="exact level", **style.EXACT_LINE)
     reach = np.abs(table["root"] - origin) + np.nan_to_num(table["root_error"])
+    axes.margins(y=0.12)
     scale = style.resolve(axes, reach, detail)
     axes.set_ylabel(_offset_label(table.columns["root"], origin) + scale)
 
@@ -127,7 +127,7 @@ def root_by_effort(tables: Tables, axes: Axes) -> None:
 def error_by_effort(tables: Tables, axes: Axes) -> None:
     table = tables["effort"]
     walkers, errors = table["walkers"], table["root_error"]
-    axes.plot(walkers, errors, ls="", label="sampled", **style.mark(0))
+    axes.plot(walkers, errors, ls="", label=style.SAMPLED, **style.mark(0))
     expected = errors[-1] * np.sqrt(walkers[-1] / walkers)
     axes.plot(walkers, expected, color=style.GREEN, zorder=1, label="∝ 1/√walkers")
     axes.set(yscale="log", ylabel=style.axis_label(table.columns["root"], "standard error"))

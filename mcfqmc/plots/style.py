@@ -10,7 +10,7 @@ import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from mcfqmc.arrays import Array
 from mcfqmc.tabulation.table import Column, superscript
@@ -26,7 +26,7 @@ BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = _COLOURS = (
 )
 _MARKERS = "o^Dv<>PX*hp"
 
-EXACT = "deterministic"
+SAMPLED, EXACT = "sampled", "deterministic"
 EXACT_LINE: dict[str, Any] = {"color": "black", "ls": (0, (4, 3)), "lw": 1, "zorder": 4}
 EXACT_POINTS: dict[str, Any] = {"color": "black", "ls": "", "marker": "s", "mfc": "none", "ms": 8}
 
@@ -80,8 +80,8 @@ def zero_line(axes: Axes) -> None:
 def _power_of_ten(value: float, _: object) -> str:
     if value == 0:
         return "0"
-    digit, power = f"{abs(value):.0e}".split("e")
-    text = f"{digit}×" * (digit != "1") + f"10{superscript(int(power))}"
+    digits, power = f"{abs(value):.2e}".split("e")
+    text = f"{float(digits):g}×" * (float(digits) != 1) + f"10{superscript(int(power))}"
     return "−" * int(value < 0) + (f"{abs(value):g}" if -3 < int(power) < 3 else text)
 
 
@@ -89,13 +89,13 @@ def label_powers(axis: Axis) -> None:
     """Ticks of a logarithmic axis. Matplotlib's own need the math parser, which is off."""
     axis.set_major_formatter(FuncFormatter(_power_of_ten))
     low, high = axis.get_view_interval()
-    narrow = low > 0 and high / low < 10
-    axis.set_minor_formatter(FuncFormatter(_power_of_ten) if narrow else NullFormatter())
+    if low > 0 and high / low < 20:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low > 5 else range(1, 10)))
+    axis.set_minor_formatter(NullFormatter())
 
 
 def resolve(axes: Axes, values: Array, detail: float) -> str:
-    """Go logarithmic away from zero if a linear axis would hide `detail`. Returns what to add
-    to the axis label."""
+    """Go logarithmic away from zero if `detail` would be lost. Returns a line for the label."""
     reach = np.abs(values[np.isfinite(values)]).max(initial=0)
     if not 0 < 40 * detail < reach:
         return ""

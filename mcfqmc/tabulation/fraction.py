@@ -11,6 +11,7 @@ from mcfqmc.analysis.root import line_roots
 from mcfqmc.arrays import Array
 from mcfqmc.physics import series
 from mcfqmc.records import Sample
+from mcfqmc.result import with_error
 from mcfqmc.tabulation.source import Source
 from mcfqmc.tabulation.table import Column, Table, Unavailable, jackknifed, quantity, single_row
 
@@ -51,11 +52,14 @@ def iteration(source: Source) -> Table:
 def omega(source: Source) -> Table:
     energy, unit, exact = source.analysis.energy, source.energy_unit, _exact_omega(source)
     sampled = Column(energy.omega[:, :, energy.depth - 1], unit, "Ω(E)")
+    root = f"the root is {with_error(energy.value, energy.error)} {unit.label}"
+    if source.analysis.status == "no_root":
+        root = "there is no root in the grid"
     return Table(
         {"energy": Column(energy.grid, unit, "E")}
         | jackknifed("omega", sampled, None if exact is None else exact[:, energy.depth - 1]),
-        f"At depth {energy.depth}. The energies share their random numbers, so the points move "
-        "together and scatter less than their error bars.",
+        f"At depth {energy.depth}, {root}. The energies share their random numbers, so the points "
+        "move together and scatter less than their error bars.",
     )
 
 
@@ -122,7 +126,8 @@ def effort(source: Source) -> Table:
         samples, total = (b for each in samples for b in _blocks(each)), analysis.pool.norms.count
     if total <= _LEAST_SAMPLES:
         raise Unavailable(f"It takes more than {_LEAST_SAMPLES} seeds to follow the error.")
-    counts = np.unique(np.geomspace(_LEAST_SAMPLES, total, _EFFORT_POINTS).round())
+    first = np.clip(total // 8, _LEAST_SAMPLES, _ENOUGH_SEEDS)
+    counts = np.unique(np.geomspace(first, total, _EFFORT_POINTS).round())
     pool, rows = Pool(), []
     for count, sample in enumerate(samples, 1):
         pool.add(sample)
@@ -137,6 +142,6 @@ def effort(source: Source) -> Table:
             "walkers": Column(used * analysis.plan.walkers, None, "walkers, over all seeds"),
         }
         | quantity("root", Column(roots, source.energy_unit, "root"), errors),
-        f"Each point pools the first {'seeds' if total == seeds else 'blocks of walkers'}, at depth "
+        f"Each point pools the first {'seeds' if total == seeds else 'blocks'}, at depth "
         f"{analysis.energy.depth}. An error from few of them is itself uncertain.",
     )

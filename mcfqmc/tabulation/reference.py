@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy.linalg import solve_triangular
 
 from mcfqmc.arrays import Array, Radial
 from mcfqmc.physics import exact, series
@@ -40,9 +39,11 @@ class Reference:
         return np.asarray(np.sum(values.reshape(*values.shape[:-1], *r.shape) * weights, axis=-1))
 
     def bin_means(self, function: Radial) -> Array:
-        """Over the bins of the walk's histograms, as those are means too."""
+        """Wave functions as the walk's histograms hold them, with the first normalised by bins."""
         edges = self.observables.edges
-        return self.integrals(function, edges) / self.integrals(np.ones_like, edges)
+        measure = self.integrals(np.ones_like, edges)
+        means = self.integrals(function, edges) / measure
+        return np.asarray(means / np.sqrt(np.atleast_2d(means)[0] ** 2 @ measure))
 
     @cached_property
     def level(self) -> exact.Level | None:
@@ -76,9 +77,7 @@ class Reference:
         if self.spec.method == "cancellation":
             return paper
         # With <f|V = <χ|(E - H0) the paper's moments come one place later, after <χ|E - H0|χ>.
-        to_powers = solve_triangular(
-            series.polynomials(series.ratios(paper.x)), np.eye(plan.depth + 1), lower=True
-        )
+        to_powers = series.powers(series.ratios(paper.x))
         x = series.x_series(
             np.append(energy - self._trial_kinetic_energy, to_powers[:-1] @ paper.x)
         )

@@ -41,9 +41,7 @@ class Source:
 
     @property
     def at_middle(self) -> str:
-        return f"At E = {self.part.plan.centre:.12g} {self.spec.units.energy}.".replace(
-            "= -", "= −"
-        )
+        return f"At E = −{-self.part.plan.centre:.12g} {self.spec.units.energy}."
 
     @property
     def energy_unit(self) -> Unit:

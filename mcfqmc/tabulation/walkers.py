@@ -15,7 +15,7 @@ from mcfqmc.tabulation.table import (
 )
 
 _SHOWN = 6
-_BINS = 60
+_MOST_BINS = 60
 
 
 def _meaning(method: str, number: int) -> str:
@@ -33,6 +33,7 @@ def walkers(source: Source) -> Table:
     # An odd state changes sign with the direction, which a distance would hide.
     signed = system.size == 2 and (system.dimensions == 1 or system.odd)
     count, groups = sets.weights.shape[1], {}
+    bins = int(np.clip(np.sqrt(count) / 2, 4, _MOST_BINS))
     # One pair from each walker in turn, so that the entries are as independent as the walkers.
     each = np.arange(count)
     one, other = system.pairs[each % len(system.pairs), :2].T
@@ -40,7 +41,7 @@ def walkers(source: Source) -> Table:
         apart = positions[each, one] - positions[each, other]
         places = apart[:, 0] if signed else np.linalg.norm(apart, axis=1)
         reach = np.quantile(np.abs(places), 0.995)
-        edges = np.linspace(-reach if signed else 0, reach, _BINS + 1)
+        edges = np.linspace(-reach if signed else 0, reach, bins + 1)
         columns, scale = bin_columns(source, edges, separation(source, signed)), np.diff(edges)
         for name, sign in {"positive": 1, "negative": -1}.items():
             found = np.histogram(places[sign * sets.weights[number, :, 0] > 0], edges)[0]
@@ -52,7 +53,9 @@ def walkers(source: Source) -> Table:
         f"{source.part.walker_seed}, counted whatever the size of their weights."
     )
     if source.spec.method == "residual":
-        note += " χ is the trial function, and r = (H − E) χ its residual."
+        note += " χ is the trial function, and r in the titles is its residual (H − E) χ."
+    else:
+        note += " In a single seed the later sets can be mostly noise."
     if sets.weights.shape[2] > 1:
         note += " The sign is that of the leading spin-isospin component."
     if system.size > 2:

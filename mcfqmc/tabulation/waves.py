@@ -80,9 +80,11 @@ def functions(source: Source) -> Table:
     sampled, exact = waves.sampled()[0][:, :_SHOWN], waves.exact()
     columns: Columns = {}
     for i in range(sampled.shape[1]):
-        label = f"F{i}".translate(SUBSCRIPTS)
+        label = f"F{i}".translate(SUBSCRIPTS) + ", projected" * (source.system.size > 2)
         columns |= waves.columns(f"F{i}", label, sampled[:, i], exact[0][i] if exact else None)
     note = f"{source.at_middle} F₀ is normalised, which sets the scale of the rest."
+    if source.spec.method == "residual":
+        note += " From F₂ on they measure the trial function's error, so a good one leaves noise."
     if exact and np.isnan(exact[0][:_SHOWN]).any():
         note += " Deterministic curves that are lost in rounding are left out."
     return waves.table(columns, note)
@@ -135,7 +137,7 @@ def eigenfunction(source: Source) -> Table:
             "jk,jkb->jb", series.eigenfunction(waves.x[:, :size]), waves.powers[:, :size]
         )
         overlap = phi @ np.diff(source.observables.edges) / waves.scale
-        columns, sign = waves.columns("phi", "φ", phi / overlap[:, None], None), 1
+        columns, sign = waves.columns("phi", "φ, projected", phi / overlap[:, None], None), 1
         note = f"{source.at_middle} φ = F₁ + y₁ F₂ + y₁ y₂ F₃ + …, scaled to ⟨F₀|φ⟩ = ⟨F₀|F₀⟩."
-    trial = waves.columns("trial", "trial function F₀", sign * waves.powers[:, 0], None)
+    trial = waves.columns("trial", "F₀", sign * waves.powers[:, 0], None)
     return waves.table(columns | trial, note)
