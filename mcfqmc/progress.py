@@ -2,7 +2,7 @@
 
 import math
 import sys
-import time
+from time import monotonic
 from types import TracebackType
 from typing import Any
 
@@ -19,7 +19,7 @@ class Progress:
         if not quiet and sys.stderr.isatty():
             self._bar = tqdm(bar_format="{desc} [{elapsed}]", leave=False, dynamic_ncols=True)
         self._start: tuple[float, int] | None = None
-        self._printed, self._pause = time.monotonic(), _FIRST_PAUSE
+        self._printed, self._pause = monotonic(), _FIRST_PAUSE
 
     def __enter__(self) -> "Progress":
         return self
@@ -35,7 +35,7 @@ class Progress:
             print(text, file=sys.stderr, flush=True)
 
     def update(self, result: Result, expected_seeds: int) -> None:
-        now, done = time.monotonic(), len(result.seeds)
+        now, done = monotonic(), len(result.seeds)
         self._start = self._start or (now, done)
         parts = [f"{done}/{expected_seeds} seeds"]
         if result.energy is not None:

@@ -199,5 +199,8 @@ def exact(spec: Path, overrides: tuple[str, ...], as_json: bool) -> int:
 @main.command()
 @click.argument("name", required=False)
 def example(name: str | None) -> None:
-    """List the shipped specs, or print the one called NAME."""
+    """List the shipped specs, or print the one called NAME.
+
+    The names slurm/array.sh and slurm/mpi.sbatch print scripts for Slurm.
+    """
     click.echo(examples.text_of(name) if name else examples.listing(), nl=not name)

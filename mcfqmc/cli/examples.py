@@ -1,4 +1,4 @@
-"""The shipped specs."""
+"""The shipped specs and Slurm scripts."""
 
 import difflib
 from pathlib import Path
@@ -11,16 +11,17 @@ def examples() -> dict[str, Path]:
     # A wheel carries them inside the package, and a checkout beside it.
     root = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
     return {
-        path.relative_to(root).with_suffix("").as_posix(): path
-        for path in sorted(root.rglob("*.yaml"))
+        path.relative_to(root).as_posix().removesuffix(".yaml"): path
+        for path in [*sorted(root.rglob("*.yaml")), *sorted(root.glob("slurm/*"))]
     }
 
 
 def listing() -> str:
-    """Each name, with the first line of its file."""
+    """Each spec's name, with the first line of its file."""
     titles = {
         name: path.read_text("utf-8").splitlines()[0].lstrip("# ")
         for name, path in examples().items()
+        if path.suffix == ".yaml"
     }
     width = max(map(len, titles))
     return "\n".join(f"{name:{width}}  {title}" for name, title in titles.items())

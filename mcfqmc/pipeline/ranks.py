@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 
 from mcfqmc.errors import InputError
 from mcfqmc.pipeline.resources import allowed_cpus
+from mcfqmc.pipeline.signals import on_signals
 
 _SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 INDEPENDENT = "To run the tasks independently, give each its own --seed, and --no-mpi."
@@ -29,7 +30,8 @@ class Ranks:
     def __init__(self, mpi: Any = None) -> None:
         """`mpi` is the module mpi4py.MPI."""
         self._mpi = mpi
-        self.rank, self.size = (mpi.COMM_WORLD.rank, mpi.COMM_WORLD.size) if mpi else (0, 1)
+        self.rank: int = mpi.COMM_WORLD.rank if mpi else 0
+        self.size: int = mpi.COMM_WORLD.size if mpi else 1
         host, cpus = socket.gethostname(), allowed_cpus()
         near = [theirs for place, theirs in self.gather((host, cpus)) if place == host]
         self.neighbours, self.sharers = len(near), sum(bool(cpus & theirs) for theirs in near)
@@ -40,7 +42,9 @@ class Ranks:
         if started <= 1:
             return cls()
         try:
-            from mpi4py import MPI
+            # This waits for all ranks, and no Python handler could run if one never came.
+            with on_signals(None):
+                from mpi4py import MPI
         except (ImportError, RuntimeError):
             raise InputError(
                 f"This is one of {started} MPI ranks, but mpi4py or its MPI library is missing, so "

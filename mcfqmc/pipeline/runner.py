@@ -24,7 +24,7 @@ from mcfqmc.result import Result
 from mcfqmc.spec import Spec, TrialFile, first_difference, limits
 from mcfqmc.storage.output import REPLACE_IT, Output, open_output
 
-_GRACE_SECONDS = 10.0  # a first seed gets this long, whatever max_seconds says
+_GRACE_SECONDS = 10.0  # the first new seed gets this long, whatever max_seconds says
 _SECONDS_BETWEEN_UPDATES = 1.0
 
 
@@ -121,7 +121,7 @@ class _Leader:
             return result, decisive() and not left
 
         limit = self.started + (spec.max_seconds or math.inf)
-        first_limit = max(limit, time.monotonic() + _GRACE_SECONDS)
+        first_limit, before = max(limit, time.monotonic() + _GRACE_SECONDS), len(done)
         further = range(max(spec.seeds) + 1, limits.LARGEST_SEED + 1) if spec.target_error else ()
         lowest = min(missing, default=None)
         keep = part.walker_seed is None or (lowest is not None and lowest < part.walker_seed)
@@ -130,7 +130,7 @@ class _Leader:
             (seed for seed in itertools.chain(spec.seeds, further) if seed not in done),
             certain=set(spec.seeds),
             keep_walkers_of=lowest if keep else None,
-            deadline=lambda: limit if done else first_limit,
+            deadline=lambda: limit if len(done) > before else first_limit,
         )
         (result, satisfied), shown = so_far(), time.monotonic()
         run.finished = False

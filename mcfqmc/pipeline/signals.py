@@ -28,15 +28,14 @@ class Alarm:
 
 
 @contextlib.contextmanager
-def on_signals(action: Callable[[int], None]) -> Iterator[None]:
-    """Does nothing outside the main thread, which alone can have handlers."""
+def on_signals(action: Callable[[int], None] | None) -> Iterator[None]:
+    """With None, a signal kills. Only the main thread can have handlers; in others this is idle."""
     main = threading.current_thread() is threading.main_thread()
-    previous = {
-        number: signal.signal(number, lambda received, _: action(received))
-        for number in ((signal.SIGINT, signal.SIGTERM) if main else ())
-    }
+    handler = (lambda number, _: action(number)) if action else signal.SIG_DFL
+    numbers = (signal.SIGINT, signal.SIGTERM) if main else ()
+    previous = {number: signal.signal(number, handler) for number in numbers}
     try:
         yield
     finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler or signal.SIG_DFL)
+        for number, earlier in previous.items():
+            signal.signal(number, earlier or signal.SIG_DFL)

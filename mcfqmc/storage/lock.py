@@ -44,7 +44,7 @@ def _is_running(pid: int) -> bool:
 
 def _beats(lock: Path) -> bool:
     """Clocks differ between hosts, so only a change of the time stamp counts."""
-    stamps, deadline = set(), time.monotonic() + SILENCE
+    stamps, deadline = set[int](), time.monotonic() + SILENCE
     while len(stamps) < 2 and time.monotonic() < deadline:
         with lock.open("rb") as again:  # opening makes a network file system look afresh
             stamps.add(os.fstat(again.fileno()).st_mtime_ns)
