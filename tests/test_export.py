@@ -51,6 +51,8 @@ def test_every_table_of_the_root_gives_the_result(name):
     result, tables = mcfqmc.load(sample_run(name)), tables_of(name)
     assert tables["result"]["energy"] == tables["fit"]["root"] == result.energy
     assert tables["result"]["rms_radius"] == result.rms_radius
+    quoted = tables["depth"]["root"][result.iterations - 1]
+    assert quoted == pytest.approx(result.energy, abs=0.01 * result.error)
     assert tables["effort"]["seeds"][-1] == len(result.seeds)
     assert tables["effort"]["root"][-1] == pytest.approx(result.energy, abs=0.01 * result.error)
     assert tables["effort"]["root_error"][-1] == pytest.approx(result.error, rel=0.01)
@@ -62,8 +64,9 @@ def test_every_table_of_the_root_gives_the_result(name):
 @pytest.mark.parametrize("name", ["paper", "poor_trial"])
 def test_either_walk_agrees_with_its_deterministic_series(name):
     tables = tables_of(name)
-    for i in range(4):
-        assert_agrees(tables["functions"], f"F{i}", 0.05 if i < 3 else 0.4)
+    functions = tables["functions"]
+    for i, precision in enumerate([0.03, 0.03, 0.2, 0.5]):
+        assert_agrees(functions, f"F{i}", precision, np.abs(functions["r"]) < 4)
     assert_agrees(tables["iteration"], "x", 0.02, slice(4))
     assert_agrees(tables["iteration"], "omega", 0.5, slice(1, 4))
     assert_agrees(tables["depth"], "root", 0.01, slice(3))

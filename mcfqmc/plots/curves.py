@@ -80,7 +80,7 @@ def curves(
     axes.set_xlim(-reach if first["r"][0] < 0 else 0, reach)
     if logarithmic and high > 0:
         axes.set(yscale="log", ylim=(_LOG_RANGE * high, 2 * high))
-        style.label_powers(axes.yaxis)
+        style.label_powers(axes, "y")
     elif high > low:
         axes.set_ylim(low - 0.06 * (high - low), high + 0.06 * (high - low))
         style.zero_line(axes)

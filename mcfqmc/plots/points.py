@@ -47,7 +47,7 @@ def term_sizes(tables: Tables, axes: Axes) -> None:
     sizes = Table({name: c._replace(values=np.abs(c.values)) for name, c in table.columns.items()})
     _points(axes, table["i"], sizes, "x")
     axes.set_yscale("log")
-    style.label_powers(axes.yaxis)
+    style.label_powers(axes, "y")
     _counting(axes, table.columns["i"])
     axes.set_ylabel(style.axis_label(table.columns["x"], "|xᵢ|"))
 
@@ -115,7 +115,7 @@ def root_by_depth(tables: Tables, axes: Axes) -> None:
 
 def _effort_axis(axes: Axes, table: Table) -> None:
     axes.set(xscale="log", xlabel=table.columns["walkers"].label)
-    style.label_powers(axes.xaxis)
+    style.label_powers(axes, "x")
 
 
 def root_by_effort(tables: Tables, axes: Axes) -> None:
@@ -131,5 +131,5 @@ def error_by_effort(tables: Tables, axes: Axes) -> None:
     expected = errors[-1] * np.sqrt(walkers[-1] / walkers)
     axes.plot(walkers, expected, color=style.GREEN, zorder=1, label="∝ 1/√walkers")
     axes.set(yscale="log", ylabel=style.axis_label(table.columns["root"], "standard error"))
-    style.label_powers(axes.yaxis)
+    style.label_powers(axes, "y")
     _effort_axis(axes, table)

@@ -4,12 +4,11 @@ import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Literal
 
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from mcfqmc.arrays import Array
@@ -85,12 +84,15 @@ def _power_of_ten(value: float, _: object) -> str:
     return "−" * int(value < 0) + (f"{abs(value):g}" if -3 < int(power) < 3 else text)
 
 
-def label_powers(axis: Axis) -> None:
+def label_powers(axes: Axes, name: Literal["x", "y"]) -> None:
     """Ticks of a logarithmic axis. Matplotlib's own need the math parser, which is off."""
+    axis = axes.xaxis if name == "x" else axes.yaxis
     axis.set_major_formatter(FuncFormatter(_power_of_ten))
     low, high = axis.get_view_interval()
-    if low > 0 and high / low < 20:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low > 5 else range(1, 10)))
+    if low > 0 and high / low < 30:
+        stretch = math.sqrt(max(6 * low / high, 1))  # so that it holds two ticks at least
+        axes.set(**{f"{name}lim": (low / stretch, high * stretch)})
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axis.set_minor_formatter(NullFormatter())
 
 
@@ -104,5 +106,5 @@ def resolve(axes: Axes, values: Array, detail: float) -> str:
     axes.autoscale(axis="y")
     low, high = axes.get_ylim()
     axes.set_ylim(min(low, -linear), max(high, linear))
-    label_powers(axes.yaxis)
+    label_powers(axes, "y")
     return f"\nlogarithmic beyond ±{_power_of_ten(linear, None)}"

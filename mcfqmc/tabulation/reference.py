@@ -25,6 +25,7 @@ class Reference:
     spec: Spec
     observables: Observables
     plan: Plan
+    window: tuple[int, int]  # the rows of the grid that the fit uses
 
     def _quadrature(self, edges: Array) -> tuple[Array, Array]:
         """Nodes and weights of ∫ r^(d-1) dr, each of shape (bins, nodes)."""
@@ -88,10 +89,12 @@ class Reference:
 
     @cached_property
     def series(self) -> dict[int, exact.Series]:
-        """The walk's own x_i and F_i, by row of the grid, whose middle and ends are among them.
+        """The walk's own x_i and F_i, at a few rows of the grid and of the window, and the middle.
 
         An x_i that is lost in rounding is zero, and the F_i that rest on it are NaN.
         """
         grid = self.plan.grid
-        rows = {len(grid) // 2, *np.linspace(0, len(grid) - 1, _MOST_ENERGIES).astype(int).tolist()}
+        rows = {len(grid) // 2}
+        for first, past in ((0, len(grid)), self.window):
+            rows |= set(np.linspace(first, past - 1, _MOST_ENERGIES).astype(int).tolist())
         return {row: self._series_at(float(grid[row])) for row in sorted(rows)}

@@ -33,7 +33,9 @@ class Source:
         """The deterministic counterpart, which only one or two particles have."""
         if self.system.size != 2:
             return None
-        return Reference(self.spec, self.observables, self.part.plan)
+        return Reference(
+            self.spec, self.observables, self.part.plan, self.analysis.energy.fit.window
+        )
 
     @property
     def middle(self) -> int:

@@ -33,7 +33,7 @@ def walkers(source: Source) -> Table:
     # An odd state changes sign with the direction, which a distance would hide.
     signed = system.size == 2 and (system.dimensions == 1 or system.odd)
     count, groups = sets.weights.shape[1], {}
-    bins = int(np.clip(np.sqrt(count) / 2, 4, _MOST_BINS))
+    bins = 2 * int(np.clip(np.sqrt(count) / 4, 2, _MOST_BINS / 2))  # even: zero is an edge
     # One pair from each walker in turn, so that the entries are as independent as the walkers.
     each = np.arange(count)
     one, other = system.pairs[each % len(system.pairs), :2].T
