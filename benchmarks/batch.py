@@ -108,7 +108,7 @@ def ranks_row(seconds, folder):
 
 def main():
     few, many, target, seconds = (
-        (3, 30, 0.01, 1) if "--smoke" in sys.argv else (100, 1000, 1e-3, 45)
+        (3, 30, 0.01, 1) if "--smoke" in sys.argv else (100, 1000, 1e-3, 35)
     )
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)

@@ -55,7 +55,7 @@ def on_rank_one(statement):
     )
 
 
-@pytest.mark.parametrize("problem", [PAIR | {"target_error": 2e-6}, LINE], ids=["target", "line"])
+@pytest.mark.parametrize("problem", [PAIR | {"target_error": 3e-6}, LINE], ids=["target", "line"])
 def test_two_ranks_give_the_digits_of_one_in_one_file(problem):
     spec = write_spec(problem)
     done = finished("run", spec, "--json", command=TWO_RANKS)

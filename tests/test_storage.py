@@ -226,3 +226,27 @@ def test_the_example_in_the_manual_reads_a_file_with_plain_h5py():
     assert "mcfqmc" not in example
     assert names["result"]["energy"] == result["energy"]
     assert names["root"] == pytest.approx(result["energy"], abs=result["error"])
+
+
+def test_a_file_of_format_version_1_can_be_shown_merged_and_extended():
+    old = shutil.copy(ROOT / "tests/data/version1.h5", "old.h5")
+    stored = {
+        "status": "ok",
+        "energy": -0.5459133625690694,
+        "error": 3.940243225391329e-06,
+        "rms_radius": 3.580393071225016,
+        "seeds": [1, 2],
+    }
+    assert stored.items() <= invoke_json("show", old).items()
+    with h5py.File(old, "r") as file:
+        assert file.attrs["format_version"] == 1
+
+    merged = invoke_json("merge", old, "-o", "m.h5")  # which analyses the sums afresh
+    assert merged["energy"] == pytest.approx(stored["energy"], abs=0.1 * stored["error"])
+    assert merged["rms_radius"] == pytest.approx(stored["rms_radius"], rel=0.01)
+
+    spec = ROOT / "tests/data/version1.yaml"
+    extended = invoke_json("run", spec, "--set", "seeds={count: 4}", "-o", old)
+    assert extended["seeds"] == [1, 2, 3, 4]
+    assert extended["energy"] == pytest.approx(stored["energy"], abs=4 * stored["error"])
+    assert extended["error"] < 2 * stored["error"]

@@ -1,7 +1,8 @@
 """Kill runs with SIGKILL at random moments, and look at what each kill leaves.
 
 A run is killed and resumed until it finishes, and must then have the digits of an unbroken one.
-Runs are forked from this process, so that no kill is wasted on the imports.
+Runs are forked from this process and handed their plan, so that no kill is wasted on the imports
+or the optimiser, which write nothing.
 """
 
 import collections
@@ -11,19 +12,22 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from unittest import mock
 
 import mcfqmc
+from mcfqmc.pipeline import runner
 from mcfqmc.pipeline.walk import Walk
 from mcfqmc.storage import output
 from mcfqmc.storage.journal import Journal
+from mcfqmc.storage.reader import open_run
 
 SPECS = [
     {
         "system": {"particles": 2, "hbar2_over_m": 41.47},
         "potential": "volkov",
         "walkers": 256,
-        "seeds": {"count": 24},
-        "target_error": 1.5e-6,
+        "seeds": {"count": 8},
+        "target_error": 3e-6,
     },
     {
         "system": {"dimensions": 1, "particles": 1, "mass": 940},
@@ -33,7 +37,7 @@ SPECS = [
         "walkers": 500,
         "iterations": 3,
         "energy_grid": [-41, -39, -37],
-        "seeds": {"count": 32},
+        "seeds": {"count": 24},
     },
 ]
 SNAPSHOT, JOURNAL, ELSEWHERE = "writing the HDF5 file", "writing the journal", "computing"
@@ -70,10 +74,9 @@ def _victim(spec, path, pipe):
 
         return wrapped
 
-    def walked(walk, seed, *arguments, sample=Walk.sample, **options):
-        value = sample(walk, seed, *arguments, **options)
-        if "purpose" not in options:  # a pilot's seeds are not the run's
-            tell(seed)
+    def walked(walk, seed, *arguments, sample=Walk.sample):
+        value = sample(walk, seed, *arguments)
+        tell(seed)
         return value
 
     Walk.sample = walked
@@ -137,18 +140,16 @@ def _campaign(spec, path, reference, chance, budget, tally):
 def kill_runs(kills, folder, seed=0):
     """Counts of "kills", of kills in each phase, of "finished" runs and of each of `FAULTS`."""
     chance, tally = random.Random(seed), collections.Counter()
-    references = []
-    for spec in SPECS:
-        for _ in range(1 if references else 2):  # the very first run's time includes compiling
-            whole = mcfqmc.run(
-                spec, output=folder / "whole.h5", threads=1, overwrite=True, quiet=True
-            )
-        references.append(whole)
-    number = 0
-    while tally["kills"] < kills and not any(tally[fault] for fault in FAULTS):
-        which, path = number % len(SPECS), folder / str(number) / "run.h5"
-        _campaign(SPECS[which], path, references[which], chance, kills, tally)
-        number += 1
+    for number, spec in enumerate(SPECS, 1):
+        budget, whole = kills * number // len(SPECS), folder / f"whole{number}.h5"
+        mcfqmc.run(spec, seeds=[1], output=whole, threads=1, quiet=True)
+        with open_run(whole) as stored:
+            plan = stored.run.parts[0].plan
+        with mock.patch.object(runner, "make_plan", return_value=plan):
+            reference = mcfqmc.run(spec, output=whole, threads=1, overwrite=True, quiet=True)
+            while tally["kills"] < budget and not any(tally[fault] for fault in FAULTS):
+                path = folder / str(tally["finished"]) / "run.h5"
+                _campaign(spec, path, reference, chance, budget, tally)
     return tally
 
 
