@@ -70,7 +70,7 @@ class Result:
         show("E", self.energy, self.error, energy)
         if self.energy is not None and self.iterations:
             left = "unknown" if self.truncation is None else f"{self.truncation:.2g} {energy}"
-            lines.append(f"  {self.iterations} iterations, truncation {left}")
+            lines.append(f"  depth {self.iterations}, truncation {left}")
         if self.seed_spread is not None and self.method == "cancellation":
             lines.append(f"  spread of single seeds {self.seed_spread:.2g} {energy}")
         show("rms radius", self.rms_radius, self.rms_radius_error, length)

@@ -12,4 +12,4 @@ trial: {form: gaussian, width: 3.0}
 walkers: 70000
 iterations: 7
 energy_grid: {start: -10.96, stop: -10.16, points: 5}
-seeds: {count: 24}
+seeds: {count: 16}

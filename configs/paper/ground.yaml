@@ -11,4 +11,4 @@ trial: {form: gaussian, width: 3.0}   # F0 = f = exp(-x²/2b²), with b in fm
 walkers: 20000          # N, for each seed
 iterations: 7           # the fraction ends at x_7
 energy_grid: {start: -39.5, stop: -37.9, points: 5}   # where Ω(E) is sampled
-seeds: {count: 64}      # independent repeats, which give the error
+seeds: {count: 16}      # independent repeats, which give the error

@@ -13,5 +13,5 @@ trial:
   core: {depth: 0.11, exponent: 2.0}   # each pair has a factor [1 - depth exp(-exponent r²)]²
 iterations: 3
 energy_grid: [-32.0, -30.0, -28.0]     # a list will do too
-walkers: 20000          # the cost of a seed grows as the square of this
-seeds: {count: 200}
+walkers: 10000          # the cost of a seed grows as the square of this
+seeds: {count: 600}

@@ -10,6 +10,6 @@ state: 1                # the second even level; with a given grid, the root in 
 method: cancellation
 trial: {form: gaussian, width: 10.0}
 walkers: 100000
-iterations: 8           # this trial function is far from the state, so the fraction is longer
+iterations: 9           # this trial function is far from the state, so the fraction is longer
 energy_grid: {start: -2.31, stop: -1.71, points: 5}
-seeds: {count: 24}
+seeds: {count: 16}

@@ -50,7 +50,7 @@ def choose(errors: Array, truncations: Array, usable: Array, floor: float) -> in
     """
     depths = [n for n in range(1, len(errors) + 1, 2) if usable[n - 1]]
     if not depths:
-        return len(errors) - 1 + len(errors) % 2
+        return max(len(errors) - 3 + len(errors) % 2, 1)
     best, least = depths[0], math.inf
     for n in depths:
         total = math.hypot(np.nan_to_num(errors[n - 1]), 2.5 * truncations[n - 1])

@@ -6,11 +6,12 @@ import numpy as np
 
 from mcfqmc.analysis import depth as depths
 from mcfqmc.analysis.pool import Pool, jackknife_error
-from mcfqmc.analysis.root import Fit, crossings, fit_root, line_roots, pole_free
+from mcfqmc.analysis.root import Fit, crossings, fit_root, line_roots, pole_free, roots_by_depth
 from mcfqmc.arrays import Array
 from mcfqmc.physics import series
 from mcfqmc.records import Plan
 
+_NARROW = 0.02
 _ROUNDING = 1e-9  # relative; the fraction subtracts moments that agree to many digits
 
 
@@ -21,10 +22,11 @@ class Energy:
     grid: Array
     x: Array  # (1 + bins, energies, measured depth + 1)
     omega: Array  # (1 + bins, energies, measured depth)
-    roots: Array  # (1 + bins, measured depth) of the line at each depth
+    roots: Array  # (1 + bins, measured depth) at each depth
     depth: int
     fit: Fit
     truncation: float
+    ratio: float  # by which the steps between depths are expected to shrink
     floor: float  # what rounding and the potential's tables add to the truncation
     brackets: Array  # grid intervals that hold a root
     poles: Array
@@ -36,6 +38,15 @@ class Energy:
     @property
     def error(self) -> float:
         return float(jackknife_error(self.fit.roots))
+
+    @property
+    def slope_doubt(self) -> float:
+        """The relative error of Ω's slope. Where it is large, so is the error of the error."""
+        window = slice(*self.fit.window)
+        slopes = self.omega[:, window, self.depth - 1] @ (
+            self.grid[window] - self.grid[window].mean()
+        )
+        return float(jackknife_error(slopes) / abs(slopes[0]))
 
     @property
     def outside(self) -> float:
@@ -61,19 +72,19 @@ def solve(pool: Pool, plan: Plan, iterations: int | str) -> Energy:
     if isinstance(iterations, int):
         depth = iterations
     else:
-        # The last two depths serve only to judge those before them. Noise can give a deep level a
-        # false pair of a pole and a root.
+        # The last two depths serve only to judge those before them.
         usable = np.isfinite(truncations) & (np.arange(plan.depth) < plan.depth - 2)
-        smooth = usable & [not len(crossings_at(n)[1]) for n in range(1, plan.depth + 1)]
-        depth = depths.choose(
-            jackknife_error(roots), truncations, smooth if smooth[2::2].any() else usable, floor
-        )
+        if np.ptp(grid) < _NARROW * -plan.centre:  # a pole this near the root is made by noise
+            usable &= [not len(crossings_at(n)[1]) for n in range(1, plan.depth + 1)]
+        depth = depths.choose(jackknife_error(roots), truncations, usable, floor)
     own = omega[:, :, depth - 1]
     brackets, poles = crossings_at(depth)
     clean = np.setdiff1d(brackets, poles)
     nearest = min(int(np.argmin(np.abs(own[0]))), len(grid) - 2)
     around = int([*clean, *brackets, nearest][0])
     fit = fit_root(grid, own, pole_free(len(grid), around, poles), floor)
+    if len(fit.coefficients) > 2:
+        roots = roots_by_depth(grid, fit, omega)
     return Energy(
         grid,
         x,
@@ -82,6 +93,7 @@ def solve(pool: Pool, plan: Plan, iterations: int | str) -> Energy:
         depth,
         fit,
         float(truncations[depth - 1] + floor),
+        ratio,
         floor,
         brackets,
         poles,

@@ -90,3 +90,16 @@ def fit_root(grid: Array, omega: Array, window: tuple[int, int], floor: float) -
         # The next term is smaller by about the relative bending of Ω across the window.
         unresolved = shift * min(1.0, abs(higher[2] / higher[1]) * np.ptp(energies))
     return Fit(origin, coefficients, window, roots, float(unresolved))
+
+
+def roots_by_depth(grid: Array, fit: Fit, omega: Array) -> Array:
+    """(samples, depths) from (samples, energies, depths), by the kind of fit that the result has.
+
+    A curve is followed along its tangent at the result: a shallow root may lie far off the grid.
+    """
+    rows = [row for row in range(*fit.window) if np.isfinite(omega[0, row, 0])]
+    width = np.ptp(grid[rows])
+    places = (grid[rows] - fit.roots[0]) / width
+    powers = np.vander(places, len(fit.coefficients), increasing=True)
+    value, slope = np.einsum("ne,sed->nsd", np.linalg.pinv(powers)[:2], omega[:, rows])
+    return np.asarray(fit.roots[0] - width * value / slope)

@@ -100,9 +100,33 @@ class _Eigenfunction:
         self.by_seed = tuple(
             b.resampled() for b in (pool.seed_moments, pool.seed_scalars, pool.histograms)
         )
-        # A second depth, to show how far the eigenfunction still moves.
-        deeper = energy.depth + 2 < self.by_block[1].shape[2] and self.by_block[1].shape[1] == 1
-        self.other_depth = energy.depth + 2 if deeper else max(energy.depth - 1, 1)
+        scalars = self.by_block[1]
+        self.bare = scalars[:, 0, 0] / scalars[:, 0, 0, NORM, None]
+        self.depth, self.other_depth = self._depths()
+
+    def _mixed(self, depth: int) -> Array:
+        return _at_root(self.energy, depth, *self.by_block)[0]
+
+    def _depths(self) -> tuple[int, int]:
+        """The depth of φ, and a second one that shows how far it still moves.
+
+        φ converges more slowly than the energy, and is upset more by a level that is all noise.
+        Where deeper levels were measured, it goes on for as long as the radius does.
+        """
+        rows, powers = self.by_block[1].shape[1:3]
+        if rows > 1:
+            return self.energy.depth, max(self.energy.depth - 1, 1)
+        depth, now = 1, self._mixed(1)[:, RADIUS]
+        while depth + 4 < powers:
+            following = self._mixed(depth + 2)[:, RADIUS]
+            change, noise = abs(following[0] - now[0]), jackknife_error(following - now)
+            if not (
+                change > 2.5 * noise
+                or (depth < self.energy.depth and noise < 0.2 * jackknife_error(now))
+            ):
+                break
+            depth, now = depth + 2, following
+        return depth, depth + 2
 
     def _changes(self, here: Array, there: Array) -> Array:
         """The part of the change between two depths that its own noise does not explain."""
@@ -111,21 +135,25 @@ class _Eigenfunction:
 
     def first_order(self) -> tuple[list[Estimate], float]:
         """Each scalar, and the relative correction that the squared radius got."""
-        scalars = self.by_block[1]
-        bare = scalars[:, 0, 0] / scalars[:, 0, 0, NORM, None]
-        here, there = (
-            2 * _at_root(self.energy, depth, *self.by_block)[0] - bare
-            for depth in (self.energy.depth, self.other_depth)
+        here, there = (2 * self._mixed(n) - self.bare for n in (self.depth, self.other_depth))
+        before = 2 * self._mixed(self.depth - 2) - self.bare if self.depth > 2 else self.bare
+        # φ's error shrinks by the square root of the ratio by which the energy's does.
+        ratio = np.sqrt(self.energy.ratio)
+        last, following = (
+            np.hypot(step[0], np.nan_to_num(jackknife_error(step)))
+            for step in (here - before, there - here)
         )
-        relative = np.abs(here[0] / bare[0] - 1)
-        neglected = np.abs(here[0]) * relative.max() ** 2
-        systematic = np.hypot(1.5 * self._changes(here, there), neglected)
+        left = np.maximum(np.fmin(following, ratio * last), self._changes(here, there)) / (
+            1 - ratio
+        )
+        relative = np.abs(here[0] / self.bare[0] - 1)
+        systematic = np.hypot(left, np.abs(here[0]) * relative.max() ** 2)
         return _estimates(here[0], jackknife_error(here), systematic), float(relative[RADIUS])
 
     def first_order_curves(self) -> list[Curve]:
         _, scalars, histograms = self.by_seed
         bare = histograms[:, 0, 0] / scalars[:, 0, 0, NORM, None, None]
-        counts = 2 * _at_root(self.energy, self.energy.depth, *self.by_seed)[1] - bare
+        counts = 2 * _at_root(self.energy, self.depth, *self.by_seed)[1] - bare
         edges = self.observables.edges
         volumes = shell_volumes(edges, self.system.dimensions)
         return [
@@ -139,7 +167,7 @@ class _Eigenfunction:
     def wave(self) -> Curve:
         edges, d = self.observables.edges, self.system.dimensions
         measure = np.diff(edges**d) / d
-        values = self.wave_sums(self.energy.depth) / measure
+        values = self.wave_sums(self.depth) / measure
         values /= np.sqrt(values**2 @ measure)[:, None]
         mass = np.cumsum(values[0] ** 2 * measure)
         inner = mass <= max(0.02, mass[0])
@@ -170,10 +198,10 @@ class _Eigenfunction:
         return scalars, density.reshape(len(density), BINS, -1).sum(axis=2)
 
     def from_square(self) -> tuple[list[Estimate], list[Curve]]:
-        here, counts = self._squared(self.energy.depth, 1)
+        here, counts = self._squared(self.depth, 1)
         there, coarse = (
             self._squared(self.other_depth, 1)[0],
-            self._squared(self.energy.depth, 2)[0],
+            self._squared(self.depth, 2)[0],
         )
         systematic = np.hypot(self._changes(here, there), self._changes(here, coarse))
         curves = []

@@ -54,7 +54,7 @@ def analyse(run: Run, plan: Plan, pool: Pool, hamiltonian: Hamiltonian | None) -
         found = None
         if hamiltonian and run.spec.observables and status == "ok":
             found = structure(pool, energy, Observables(hamiltonian, plan.sampling.size))
-            warnings += judge_structure(found)
+            warnings += judge_structure(run.spec, found)
     return Analysis(plan, pool, energy, status, warnings, found)
 
 

@@ -43,8 +43,10 @@ def judge(spec: Spec, plan: Plan, energy: Energy, seeds: int) -> tuple[Status, l
         return "no_root", [reason]
     error = float(np.nan_to_num(energy.error))
     gap = threshold.energy - energy.value
+    root = f"The root, {with_error(energy.value, error)} {unit},"
     if gap < 2 * math.hypot(error, threshold.error):
-        root = f"The root, {with_error(energy.value, error)} {unit},"
+        if spec.method == "cancellation" and 4 * error > threshold.energy - plan.estimate > 0:
+            return "no_root", [f"{root} is lost in noise. Use more walkers or fewer iterations."]
         return "not_bound", [f"{root} is not clearly below {threshold.phrase(spec)}."]
 
     warnings = []
@@ -52,6 +54,19 @@ def judge(spec: Spec, plan: Plan, energy: Energy, seeds: int) -> tuple[Status, l
         warnings.append(
             "With weights: literal the weights have heavy tails, and in three or more coordinates "
             "an infinite variance, so the error may be far too small. Use weights: mixture."
+        )
+    if energy.slope_doubt > 0.3:
+        warnings.append(
+            "Ω(E) is so noisy that even its slope is in doubt, and so the error is unreliable. Use "
+            "more seeds or more walkers."
+        )
+    if (
+        spec.energy_grid == "auto"
+        and abs(energy.value / plan.estimate - 1) > 0.1 + 3 * error / -energy.value
+    ):
+        warnings.append(
+            f"{root} is far from the level's variational estimate of {plan.estimate:.4g} {unit}. "
+            "It may belong to another level, or to a fraction that is too short."
         )
     if plan.own_ratios and seeds > plan.walkers / 100:
         warnings.append(
@@ -91,11 +106,12 @@ def _convergence(spec: Spec, plan: Plan, energy: Energy, error: float, gap: floa
     return []
 
 
-def judge_structure(found: Structure) -> list[str]:
+def judge_structure(spec: Spec, found: Structure) -> list[str]:
     radius = found.radius
     if radius.systematic <= _DOUBTFUL_RADIUS * radius.value:
         return []
     return [
         "The trial function is too far from the eigenfunction for the radius, <T>, <V> and the "
-        "densities to be trusted; the energy does not depend on that. Use trial: auto."
+        "densities to be trusted; the energy does not depend on that."
+        + " Use trial: auto." * (spec.trial != "auto")
     ]

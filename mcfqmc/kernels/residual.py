@@ -159,7 +159,7 @@ def residual_walk(
     expectations: Array,
     scores: Array,
 ) -> None:
-    """Walk from `starts` (batches, rows, LANES), of which the first few become walkers.
+    """Walk from `starts` (batches, rows, LANES), of which evenly spaced ones become walkers.
 
     Adds, lane by lane, <χ|χ>, <χ|V|χ> and <χ|r> of all starts to `expectations` (3, LANES), and
     the d_k of the walkers to `scores` (steps, energies, LANES).
@@ -167,9 +167,11 @@ def residual_walk(
     state, local, sums = lanes(walkers.state), lanes(work.local), lanes(expectations)
     rows, components, batches = len(work.position), forces.components, len(walkers.size)
     first = 2 * rows + 2
-    for batch in range(len(starts)):
+    sweeps = len(starts) // batches
+    for start in range(len(starts)):
+        batch, walks = start // sweeps, start % sweeps == 0
         for row in range(rows):
-            lanes(work.position)[row] = lanes(starts)[batch, row]
+            lanes(work.position)[row] = lanes(starts)[start, row]
         evaluate(guide, forces, program, work)
         weight = exp((2.0 - walk.power) * lanes(work.scalars)[LOG_GUIDE])
         for c in range(components):
@@ -178,11 +180,11 @@ def residual_walk(
             sums[0] += trial * local[TRIAL, c]
             sums[1] += trial * local[POTENTIAL, c]
             sums[2] += trial * residual
-            if batch < batches:
+            if walks:
                 state[0, batch, first + c] = weight * residual
                 state[0, batch, first + components + c] = trial
                 lanes(walkers.weight)[0, batch, c] = trial
-        if batch < batches:
+        if walks:
             state[0, batch, first - 1] = 0.0
             _keep(work, walk, walkers, 0, batch)
 

@@ -8,6 +8,7 @@ for one walker, and LLVM maps each operation onto whatever vector registers the 
 """
 
 import functools
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -29,9 +30,9 @@ _overload = functools.partial(overload, jit_options={"forceinline": True}, stric
 
 def aligned(*shape: int, dtype: type = np.float64) -> Array:
     """Zeros of shape (*shape, LANES) that start on a cache line."""
-    size = int(np.prod(shape, dtype=int)) * LANES * np.dtype(dtype).itemsize
+    size = math.prod(shape) * LANES * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, np.uint8)
-    start = -raw.ctypes.data % 64
+    start = -raw.__array_interface__["data"][0] % 64
     return raw[start : start + size].view(dtype).reshape(*shape, LANES)
 
 
@@ -39,7 +40,9 @@ def to_lanes(rows: Array, dtype: type = np.float64) -> Array:
     """(n, k) -> (batches, k, LANES). The last batch is filled up by repeating rows."""
     batches, width = -(-len(rows) // LANES), rows.shape[1]
     out = aligned(batches, width, dtype=dtype)
-    out[:] = np.resize(rows, (batches, LANES, width)).transpose(0, 2, 1)
+    if len(rows) % LANES:
+        rows = np.resize(rows, (batches * LANES, width))
+    out[:] = rows.reshape(batches, LANES, width).transpose(0, 2, 1)
     return out
 
 

@@ -33,11 +33,17 @@ def _stars(hamiltonian: Hamiltonian, degree: int) -> Iterator[Factor]:
     for species, count in enumerate(system.counts):
         if count < 2 or system.size < 4:
             continue
-        kinds = [kind for kind, both in enumerate(system.kinds) if species in both]
-        arms = list(itertools.product(kinds, range(1, degree)))
+        # How many pairs of each kind touch one particle; a kind with one pair would factor out.
+        touching = {
+            kind: system.counts[sum(both) - species] - (both[0] == both[1])
+            for kind, both in enumerate(system.kinds)
+            if species in both and len(system.pairs_of(kind)) > 1
+        }
+        arms = list(itertools.product(touching, range(1, degree)))
         for number in range(2, _MOST_ARMS + 1):
             for chosen in itertools.combinations_with_replacement(arms, number):
-                if sum(n for _, n in chosen) == degree:
+                used = Counter(kind for kind, _ in chosen)
+                if sum(n for _, n in chosen) == degree and used <= Counter(touching):
                     yield ("star", species, *itertools.chain(*chosen))
 
 

@@ -98,6 +98,12 @@ class System:
         """ħ²/2μ of a pair."""
         return 0.5 * self.hbar2_over_m * sum(1 / self.mass_ratios[s] for s in self.kinds[kind])
 
+    def on_axis(self, r: Array) -> Array:
+        """Positions (n, 2, d) of a pair at each distance, along the first axis."""
+        positions = np.zeros((np.size(r), 2, self.dimensions))
+        positions[:, 0, 0] = np.ravel(r)
+        return positions
+
     def distances(self, positions: Array) -> Array:
         """(n, A, d) -> (n, P)."""
         apart = positions[:, self.pairs[:, 0]] - positions[:, self.pairs[:, 1]]

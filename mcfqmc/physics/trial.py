@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +27,13 @@ def pair_exponent(trial: Trial, kind: int, r: Array) -> Array:
     x, (linear, square) = r / (r + trial.length), trial.tails[kind]
     series = chebyshev.chebval(2 * x - 1, trial.series[kind])
     return np.asarray(series + r * (linear * x + square * r))
+
+
+@cache
+def _to_powers(size: int) -> Array:
+    """Row n is T_n in rising powers."""
+    rows = [chebyshev.cheb2poly(row) for row in np.eye(size)]
+    return np.array([np.pad(row, (0, size - len(row))) for row in rows])
 
 
 def with_slope(series: Array, slope: float) -> Array:
@@ -89,17 +96,13 @@ class Model:
     @cached_property
     def guide(self) -> Guide:
         system, trial = self.system, self.trial
-        powers = np.zeros(trial.series.shape)
-        for row, series in zip(powers, trial.series, strict=True):
-            converted = chebyshev.cheb2poly(series)
-            row[: len(converted)] = converted
         return Guide(
             dimensions=system.dimensions,
             mobility=system.masses**-0.5,
             centre=np.sqrt(system.centre_weights) * np.isfinite(system.masses),
             pairs=system.pairs.astype(np.uint32),
             length=float(trial.length),
-            polynomial=powers,
+            polynomial=trial.series @ _to_powers(trial.series.shape[1]),
             tails=np.array(trial.tails, float),
         )
 
@@ -173,7 +176,7 @@ def independent(
 ) -> tuple[Feature, ...]:
     """Drop the features that are combinations of those before them, as random points show."""
     system, random = hamiltonian.system, np.random.default_rng(0)
-    count, kinds = 2 * len(features) + 64, len(system.kinds)
+    count, kinds = len(features) + 128, len(system.kinds)
     sizes = random.normal(-0.5, 1, (count, 1, 1)) + random.normal(0, 0.7, (count, system.size, 1))
     cloud = length * np.exp(sizes) * random.normal(size=(count, system.size, system.dimensions))
     flat = (length, np.zeros((kinds, 1)), np.zeros((kinds, 2)))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mcfqmc.arrays import Array, Radial
+from mcfqmc.arrays import Radial
 from mcfqmc.errors import InputError
 from mcfqmc.physics import exact
 from mcfqmc.physics.hamiltonian import Hamiltonian
@@ -21,12 +21,7 @@ _LEVELS_LISTED = 10
 
 
 def _radial(model: Model) -> Radial:
-    def function(r: Array) -> Array:
-        positions = np.zeros((np.size(r), 2, model.system.dimensions))
-        positions[:, 0, 0] = np.ravel(r)
-        return model.values(positions).function.reshape(np.shape(r))
-
-    return function
+    return lambda r: model.values(model.system.on_axis(r)).function.reshape(np.shape(r))
 
 
 def paper_series(

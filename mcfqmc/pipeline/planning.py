@@ -64,8 +64,7 @@ def find_state(
     state = found.state
     if abs(state.energy - threshold.energy) < 0.05 * abs(threshold.energy) + 10 * threshold.error:
         threshold = thresholds.lowest(rough=False)
-    # The walk lowers a variational energy by much less than the spread of the local energy.
-    if state.energy - 3 * state.error - 0.3 * state.spread > threshold.energy or state.energy >= 0:
+    if state.floor > threshold.energy or state.energy >= 0:
         reached = f"{state.energy:.6g} {spec.units.energy}"
         return Unbound(threshold, f"The best trial function for level {number} reached {reached}")
     return found, threshold
@@ -92,7 +91,9 @@ class _Pilot:
             pool.add(walk.sample(self.used, self.spread, purpose=Purpose.PILOT))
         return solve(pool, plan, self.spec.iterations)
 
-    def home_in(self, plan: Plan, seeds: int, first: Energy | None = None, least: float = 0.0) -> tuple[Plan, Energy]:
+    def home_in(
+        self, plan: Plan, seeds: int, first: Energy | None = None, least: float = 0.0
+    ) -> tuple[Plan, Energy]:
         """Move and narrow the grid until it holds the root, and little more than its uncertainty."""
         energy = first or self.run(plan, seeds)
         for _ in range(8):
@@ -129,7 +130,7 @@ def _plan_residual(spec: Spec, plan: Plan, pilot: _Pilot) -> Plan:
     direct = jackknife_error(energy.roots[:, 0])
     walked = jackknife_error(energy.roots[:, judged - 1] - energy.roots[:, 0])
     best = 0.5 * direct / max(walked, 1e-6 * direct, 1e-300) * math.sqrt(2 * depth)
-    sweeps = 2 ** round(math.log2(np.clip(np.nan_to_num(best), 1, 32)))
+    sweeps = 2 ** round(math.log2(np.clip(np.nan_to_num(best), 1, 16)))
     block = 256 * math.ceil(_EVALUATIONS_PER_BLOCK / (sweeps + depth) / 256)
     return replace(
         plan, depth=depth, sweeps=sweeps, walkers=spec.walkers or BLOCKS * min(block, 8192)

@@ -7,6 +7,7 @@ import numpy as np
 
 from mcfqmc.analysis.energy import Energy, seed_spread, solve
 from mcfqmc.analysis.pool import Pool
+from mcfqmc.analysis.root import roots_by_depth
 from mcfqmc.arrays import Array
 from mcfqmc.physics import series
 from mcfqmc.records import Sample
@@ -91,28 +92,17 @@ def _require_root(source: Source) -> None:
         raise Unavailable("Ω(E) has no root in the grid.")
 
 
-def _roots_by_depth(energy: Energy, omega: Array) -> Array:
-    """(samples, depths) from (samples, energies, depths), by the kind of fit that the result has.
-
-    A curve is followed along its tangent at the result: a shallow root may lie far off the grid.
-    """
-    rows = [row for row in range(*energy.fit.window) if np.isfinite(omega[0, row, 0])]
-    width = np.ptp(energy.grid[rows])
-    places = (energy.grid[rows] - energy.value) / width
-    powers = np.vander(places, len(energy.fit.coefficients), increasing=True)
-    value, slope = np.einsum("ne,sed->nsd", np.linalg.pinv(powers)[:2], omega[:, rows])
-    return np.asarray(energy.value - width * value / slope)
-
-
 def depth(source: Source) -> Table:
     _require_root(source)
     energy, exact = source.analysis.energy, _exact_omega(source)
-    roots = Column(_roots_by_depth(energy, energy.omega), source.energy_unit, "root")
+    roots = Column(energy.roots, source.energy_unit, "root")
     depths = np.arange(energy.omega.shape[2]) + 1
     return Table(
         {"depth": Column(depths, None, "depth of the fraction")}
         | jackknifed(
-            "root", roots, None if exact is None else _roots_by_depth(energy, exact[None])[0]
+            "root",
+            roots,
+            None if exact is None else roots_by_depth(energy.grid, energy.fit, exact[None])[0],
         ),
         "All depths come from the same walkers, so their errors are correlated. A root outside the "
         "grid is extrapolated along a straight line.",

@@ -64,9 +64,7 @@ class Reference:
     def _trial_kinetic_energy(self) -> float:
         hamiltonian, edges = self.observables.hamiltonian, self.observables.edges
         r, weights = self._quadrature(np.append(edges, edges[-1] * np.geomspace(1.1, 10, 24)))
-        positions = np.zeros((r.size, 2, hamiltonian.system.dimensions))
-        positions[:, 0, 0] = r.ravel()
-        values = Model(hamiltonian, self.plan.trial).values(positions)
+        values = Model(hamiltonian, self.plan.trial).values(hamiltonian.system.on_axis(r))
         bra = weights.ravel() * values.function * np.exp(values.log_guide)
         return float(bra @ (values.energy - values.potential)[0] / (bra @ values.trial[0]))
 

@@ -90,7 +90,9 @@ class CancellationWalk:
         # Each point stands for the stretch of the half-line around it: the trapezoidal rule.
         points = points[np.argsort(np.abs(points[:, 0]))]
         distance = np.abs(points[:, 0])
-        stretch = np.diff(np.concatenate([[0], 0.5 * (distance[1:] + distance[:-1]), distance[-1:]]))
+        stretch = np.diff(
+            np.concatenate([[0], 0.5 * (distance[1:] + distance[:-1]), distance[-1:]])
+        )
         first = self._evaluated(points, stretch, spread)
         return first._replace(weights=stretch * first.trial)
 

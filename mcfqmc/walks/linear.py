@@ -9,25 +9,12 @@ from scipy import linalg
 
 from mcfqmc.arrays import Array
 from mcfqmc.physics.trial import Model
+from mcfqmc.walks.points import Points, scatter
 from mcfqmc.walks.streams import Spread
 
-_CHUNK = 256
-_TASK = 8 * _CHUNK
+_CHUNK = 512
+_TASK = 4 * _CHUNK
 _SPARE_STATES = 8
-
-
-@dataclass(frozen=True, eq=False)
-class Points:
-    """A quadrature rule or a sample: ∫ f ∝ Σ exp(log_measure) f(positions)."""
-
-    positions: Array  # (n, A, d)
-    log_measure: Array
-
-    def weights(self, model: Model) -> Array:
-        """(n,) for ψ², summing to 1."""
-        exponent = self.log_measure + 2 * model.log_guide(self.positions)
-        weights = np.exp(exponent - exponent.max())
-        return np.asarray(weights / weights.sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +30,11 @@ class State:
     @property
     def ceiling(self) -> float:
         return self.energy + 2 * self.error
+
+    @property
+    def floor(self) -> float:
+        """A walk lowers a variational energy by much less than the spread of the local energy."""
+        return self.energy - 3 * self.error - 0.3 * self.spread
 
 
 def _by_task(
@@ -113,7 +105,7 @@ def lowest_states(
     ):
         norm = max(density.sum(), 1e-300)
         deviation = float(np.sqrt(square.sum() / norm))
-        error = max(np.linalg.norm(shift), deviation * np.linalg.norm(density)) / norm
+        error = max(scatter(shift), deviation * float(np.linalg.norm(density))) / norm
         scale = np.copysign(norm**-0.5, value[np.argmax(density)])
         energy = float(energy + shift.sum() / norm)
         states.append(State(scale * vector, energy, float(error), deviation, density / norm))

@@ -69,15 +69,15 @@ def tune(model: Model, power: float) -> Sampling:
     moves = chains.tune(
         Moves(power, 0.3 * length * math.sqrt(model.system.masses.min()), length), 40
     )
-    for stride in (1, 4, 16, 64, 256):
+    for stride in (1, 2, 4, 8, 16, 32, 64, 128, 256):
         positions = chains.positions(chains.advance(moves, stride, 100))
-        distances = model.system.distances(positions)
+        distances = np.log(model.system.distances(positions) + 0.1 * length)
         kinds = [model.system.pairs_of(kind) for kind in range(len(model.system.kinds))]
         sizes = np.array([distances[:, pairs].mean(axis=1) for pairs in kinds])
         sizes = (sizes - sizes.mean(axis=1, keepdims=True)).reshape(len(kinds), 100, -1)
         lagged = np.mean(sizes[:, 4:] * sizes[:, :-4], axis=(1, 2)) / sizes.var(axis=(1, 2))
-        memory = float(np.clip(lagged.max(), 0.05, 0.99))
-        if memory < 0.5:
+        memory = float(np.clip(lagged.max(), 0.03, 0.9))
+        if memory < 0.12:  # this far down, the slowest motion is what is left
             break
     # Rounded, because it sets the histograms' bins, which must not vary from one CPU to another.
     size = float(f"{math.sqrt(np.mean(positions**2)):.2g}")

@@ -12,22 +12,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mcfqmc.arrays import Array
-from mcfqmc.kernels.guide import Moves
 from mcfqmc.physics.features import candidates
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.physics.trial import Model, independent
 from mcfqmc.records import Feature, Trial
 from mcfqmc.walks.jastrow import Jastrow, starting_size
-from mcfqmc.walks.linear import Points, State, lowest_states
-from mcfqmc.walks.metropolis import Chains, tempered_power
-from mcfqmc.walks.streams import Purpose, Spread, stream
+from mcfqmc.walks.linear import State, lowest_states
+from mcfqmc.walks.points import Points, Sampler
+from mcfqmc.walks.streams import Spread
 
-_CHAINS = 256
 _MOST_ROUNDS = 40
-_PATIENCE = 6  # rounds without a lower energy
+_PATIENCE = 5  # rounds without a better trial function
 _SMOOTHING = 1e-2
 _SHARP_DEGREE = 14
-_ROUGH_SPREAD = 0.025  # over the gap to the threshold: past this a larger basis repays its cost
+# Products in P, points to fit them on, and the spread of the local energy, over the gap to the
+# threshold, below which the next tier would not repay its cost.
+_TIERS = ((150, 40_960, 0.04), (380, 122_880, 0.2), (800, 245_760, 0.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +42,11 @@ class Optimised:
     def state(self) -> State:
         return self.states[-1]
 
+    @property
+    def ratio(self) -> float:
+        """The length of P's basis over that of ψ's."""
+        return self.trial.feature_length / self.trial.length
+
     def kinetic_energy(self, hamiltonian: Hamiltonian) -> float:
         values = Model(hamiltonian, self.trial).values(self.test.positions)
         potential = np.sum(values.trial * values.potential, axis=0)
@@ -55,37 +60,18 @@ class _Search:
     def __init__(self, start: Jastrow, level: int, spread: Spread) -> None:
         self.hamiltonian, self.level, self.spread = start.hamiltonian, level, spread
         self.system = self.hamiltonian.system
-        model = Model(self.hamiltonian, start.trial())
-        self.chains = Chains(model, _CHAINS, start.length, stream(Purpose.OPTIMISER))
-        step = 0.3 * start.length * math.sqrt(self.system.masses.min())
-        self.moves = self.chains.tune(Moves(tempered_power(model), step, start.length), 8)
+        self.sampler = Sampler(Model(self.hamiltonian, start.trial()), excited=level > 0)
 
     def points(self, jastrow: Jastrow, fit: int, test: int) -> tuple[Points, Points]:
-        """Points to fit on and points to test on: by Metropolis, or for a pair by quadrature."""
-        if self.system.size == 2:
-            nodes, weights = np.polynomial.legendre.leggauss(8)
-            x = ((np.arange(256)[:, None] + 0.5 + 0.5 * nodes) / 256).ravel()
-            r = jastrow.length * x / (1 - x)
-            positions = np.zeros((len(r), 2, self.system.dimensions))
-            positions[:, 0, 0] = r
-            measure = np.tile(weights, 256) * r ** (self.system.dimensions - 1) / (1 - x) ** 2
-            return (Points(positions, np.log(measure)),) * 2
-        model = self.chains.model = Model(self.hamiltonian, jastrow.trial())
-        both = []
-        for count in (fit, test):
-            self.moves = self.chains.tune(self.moves, 4)
-            steps = 4 + self.system.size // 2
-            positions = self.chains.positions(
-                self.chains.advance(self.moves, steps, count // _CHAINS)
-            )
-            both.append(Points(positions, -self.moves.power * model.log_guide(positions)))
-        return both[0], both[1]
+        """Points to fit on, and others to test on."""
+        model = Model(self.hamiltonian, jastrow.trial())
+        return self.sampler.draw(model, fit), self.sampler.draw(model, test)
 
     def features(self, length: float, budget: int) -> tuple[Feature, ...]:
         if self.system.size == 2:
             return tuple(candidates(self.hamiltonian, min(24 + 4 * self.level, 80), 0))
         sharp = len(candidates(self.hamiltonian, _SHARP_DEGREE, 0))
-        offered = candidates(self.hamiltonian, _SHARP_DEGREE, 2 * budget)
+        offered = candidates(self.hamiltonian, _SHARP_DEGREE, 3 * budget)
         return independent(self.hamiltonian, offered, length)[: sharp + budget]
 
     def solve(
@@ -95,7 +81,6 @@ class _Search:
         ratio: float,
         points: tuple[Points, Points],
     ) -> Optimised:
-        """`ratio` is the length of P's basis over that of ψ's."""
         trial = replace(
             jastrow.trial(),
             features=features,
@@ -122,17 +107,48 @@ def _wanted(found: Optimised) -> Array:
     return 0.9 * found.state.density + 0.1 * np.mean([s.density for s in found.states], axis=0)
 
 
-def _widen(search: _Search, jastrow: Jastrow, size: float) -> Jastrow:
+def _is_better(new: Optimised, old: Optimised) -> bool:
+    """By a low energy and a small spread. The energy keeps a higher level's spread from winning.
+
+    Some level lies within a spread of the old energy. A fall of more than that is more likely a
+    fault of sampling than a gain, and counts for no more.
+    """
+    if len(new.states) != len(old.states):
+        return len(new.states) > len(old.states)
+    ours, theirs = new.state, old.state
+    energy = max(ours.energy, theirs.energy - theirs.spread - 2 * theirs.error)
+    return energy + 2 * ours.error + 0.3 * ours.spread < theirs.ceiling + 0.3 * theirs.spread
+
+
+def _best_length(
+    search: _Search, jastrow: Jastrow, found: Optimised, points: tuple[Points, Points]
+) -> Optimised:
+    """Shorten or stretch P's basis for as long as that helps."""
+    start = found
+    for factor in (0.75, 1 / 0.75) if search.system.size > 2 else ():
+        while 0.15 < (ratio := factor * found.ratio) < 5:
+            new = search.solve(jastrow, found.trial.features, ratio, points)
+            if not _is_better(new, found):
+                break
+            found = new
+        if found is not start:
+            break
+    return found
+
+
+def _widen(search: _Search, jastrow: Jastrow, size: float) -> tuple[Jastrow, float]:
     """Alternate the two steps until ψ settles. A level that is not bound never lets it."""
     features = search.features(size, 30 * (1 + min(search.level, 3)))
-    count = 8192 * (1 + min(search.level, 1))
-    best, lowest, waited = jastrow, math.inf, 0
+    count, ratio, waited = 8192 * (1 + min(search.level, 1)), 1.0, 0
+    best: tuple[Jastrow, Optimised] | None = None
     for _ in range(_MOST_ROUNDS):
         points = search.points(jastrow, count, count // 2)
-        found = search.solve(jastrow, features, 1.0, points)
-        waited += 1
-        if found.state.ceiling < lowest and len(found.states) > search.level:
-            best, lowest, waited = jastrow, found.state.ceiling, 0
+        found = search.solve(jastrow, features, ratio, points)
+        if best is None:
+            found = _best_length(search, jastrow, found, points)
+        ratio, waited = found.ratio, waited + 1
+        if best is None or _is_better(found, best[1]):
+            best, waited = (jastrow, found), 0
         jastrow, change = search.refit(jastrow, found, points[1], _SMOOTHING)
         logs = np.log(search.system.distances(points[1].positions)).mean(axis=1)
         reach = math.exp(_wanted(found) @ logs)
@@ -140,40 +156,31 @@ def _widen(search: _Search, jastrow: Jastrow, size: float) -> Jastrow:
         length = reach * min(1, 2 * size / reach) ** 0.6
         if abs(math.log(length / jastrow.length)) > 0.1:
             jastrow = jastrow.with_length(length)
-        if change < 0.05 and found.state.energy < lowest + 2 * found.state.error + 0.01 * abs(
-            lowest
+        top = best[1].state
+        if change < 0.05 and abs(found.state.energy - top.energy) < 3 * top.error + 0.01 * abs(
+            top.energy
         ):
-            return jastrow
+            return jastrow, ratio
         if waited == _PATIENCE:
             break
-    return best
+    assert best is not None
+    return best[0], best[1].ratio
 
 
-def _merit(found: Optimised) -> float:
-    """Lower is better. The energy is there to keep a higher level's small spread from winning."""
-    return found.state.ceiling + 0.3 * found.state.spread
-
-
-def _refine(
-    search: _Search, jastrow: Jastrow, features: tuple[Feature, ...]
-) -> tuple[Jastrow, float]:
-    """Choose the smoothing of ψ and the ratio of lengths, all on the same points."""
-    points = search.points(jastrow, 12288, 8192)
-    first = search.solve(jastrow, features, 1.0, points)
-    tried = [(_merit(first), jastrow, 1.0)]
+def _refine(search: _Search, jastrow: Jastrow, ratio: float) -> tuple[Jastrow, float]:
+    """Choose the length of P's basis and the smoothing of ψ, all on the same points."""
+    points, features = (
+        search.points(jastrow, 12288, 8192),
+        search.features(ratio * jastrow.length, 110),
+    )
+    first = _best_length(search, jastrow, search.solve(jastrow, features, ratio, points), points)
+    best, found = jastrow, first
     for smoothing in (1e2 * _SMOOTHING, 1e-2 * _SMOOTHING):
         other = search.refit(jastrow, first, points[1], smoothing)[0]
-        tried.append((_merit(search.solve(other, features, 1.0, points)), other, 1.0))
-    merit, jastrow, ratio = min(tried, key=lambda each: each[0])
-    for factor in (0.75, 1 / 0.75) if search.system.size > 2 else ():
-        while 0.2 < ratio < 5:
-            new = _merit(search.solve(jastrow, features, ratio * factor, points))
-            if not new < merit:
-                break
-            merit, ratio = new, ratio * factor
-        if ratio != 1:
-            break
-    return jastrow, ratio
+        new = search.solve(other, features, first.ratio, points)
+        if _is_better(new, found):
+            best, found = other, new
+    return best, found.ratio
 
 
 def optimise(
@@ -183,22 +190,28 @@ def optimise(
     spread: Spread = map,
     rough: bool = False,
 ) -> Optimised | None:
-    """The trial function for a level, or None if nothing attracts. `rough` saves most of the time."""
+    """The trial function for a level, or None if nothing attracts. `rough` is much quicker."""
     size = starting_size(hamiltonian)
     if size is None:
         return None
     start = Jastrow.of_size(hamiltonian, size * (1 + 0.5 * min(level, 4)))
     search = _Search(start, level, spread)
-    jastrow = _widen(search, start, size)
+    jastrow, ratio = _widen(search, start, size)
     if rough:
-        features = search.features(jastrow.length, 60)
-        return search.solve(jastrow, features, 1.0, search.points(jastrow, 8192, 8192))
-    jastrow, ratio = _refine(search, jastrow, search.features(jastrow.length, 120))
-    features = search.features(ratio * jastrow.length, 170)
-    found = search.solve(jastrow, features, ratio, search.points(jastrow, 49152, 8192))
-    gap = abs(threshold - found.state.energy)
-    if search.system.size > 2 and found.state.spread > _ROUGH_SPREAD * gap:
-        points = search.points(jastrow, 196608, 32768)
-        bases = (features, search.features(ratio * jastrow.length, 400))
-        found = min((search.solve(jastrow, each, ratio, points) for each in bases), key=_merit)
-    return found
+        features = search.features(ratio * jastrow.length, 60)
+        return search.solve(jastrow, features, ratio, search.points(jastrow, 8192, 8192))
+    jastrow, ratio = _refine(search, jastrow, ratio)
+    best = None
+    for budget, count, enough in _TIERS:
+        features = search.features(ratio * jastrow.length, budget)
+        points = search.points(jastrow, count, count // 5)
+        found = search.solve(jastrow, features, ratio, points)
+        if best is None or _is_better(found, best):
+            best = found
+        state = best.state
+        settled = state.floor > threshold or state.spread < enough * (threshold - state.energy)
+        if settled or search.system.size == 2:
+            break
+        if found is best:  # the small basis that shaped ψ may have missed part of the state
+            jastrow = search.refit(jastrow, found, points[1], 10 * _SMOOTHING)[0]
+    return best

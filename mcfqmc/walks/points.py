@@ -1,0 +1,83 @@
+"""The points on which the optimiser integrates: a quadrature for a pair, else a broad sample."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcfqmc.arrays import Array
+from mcfqmc.kernels.guide import Moves
+from mcfqmc.physics.trial import Model
+from mcfqmc.walks.metropolis import Chains, tempered_power
+from mcfqmc.walks.streams import Purpose, stream
+
+_POWERS = 4
+_CHAINS = 64  # for each power
+_PANELS = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """A quadrature rule or a sample: ∫ f ∝ Σ exp(log_measure) f(positions)."""
+
+    positions: Array  # (n, A, d)
+    log_measure: Array
+
+    def weights(self, model: Model) -> Array:
+        """(n,) for ψ², summing to 1."""
+        exponent = self.log_measure + 2 * model.log_guide(self.positions)
+        weights = np.exp(exponent - exponent.max())
+        return np.asarray(weights / weights.sum())
+
+
+def scatter(terms: Array) -> float:
+    """The standard error of a sum over a sample's points, from the sums of its chains."""
+    by_chain = terms.reshape(_POWERS, -1, _CHAINS).sum(axis=1)
+    return float(np.sqrt(_CHAINS * by_chain.var(axis=1).sum()))
+
+
+def _quadrature(model: Model) -> Points:
+    nodes, weights = np.polynomial.legendre.leggauss(8)
+    x = ((np.arange(_PANELS)[:, None] + 0.5 + 0.5 * nodes) / _PANELS).ravel()
+    r = model.trial.length * x / (1 - x)
+    measure = np.tile(weights, _PANELS) * r ** (model.system.dimensions - 1) / (1 - x) ** 2
+    return Points(model.system.on_axis(r), np.log(measure))
+
+
+class Sampler:
+    """Chains that follow ψ as it changes, at several powers of it.
+
+    A polynomial runs wild wherever there are no points. A lower power puts some in the tails and
+    the cores, and a higher one in the small region of the states below an excited one.
+    """
+
+    def __init__(self, model: Model, excited: bool) -> None:
+        usual, length = tempered_power(model), model.trial.length
+        powers = [usual, usual, 2 - 4 * (2 - usual), 2 + 8 * (2 - usual) if excited else usual]
+        step = 0.3 * length * math.sqrt(model.system.masses.min())
+        seeds = stream(Purpose.OPTIMISER).spawn(_POWERS)
+        self._chains = [Chains(model, _CHAINS, length, seed) for seed in seeds]
+        self._moves = [
+            chains.tune(Moves(power, step, length), 8)
+            for chains, power in zip(self._chains, powers, strict=True)
+        ]
+
+    def draw(self, model: Model, count: int) -> Points:
+        if model.system.size == 2:
+            return _quadrature(model)
+        parts, steps = [], 4 + model.system.size // 2
+        for n, chains in enumerate(self._chains):
+            chains.model = model
+            self._moves[n] = chains.tune(self._moves[n], 2)
+            chains.advance(self._moves[n], 40)
+            taken = chains.advance(self._moves[n], steps, count // (_CHAINS * _POWERS))
+            parts.append(chains.positions(taken))
+        positions = np.concatenate(parts)
+        exponents = np.outer([moves.power for moves in self._moves], model.log_guide(positions))
+        # The density is a sum of the powers, each over its integral, which the sample itself gives.
+        densities = np.exp(exponents - exponents.max(axis=1, keepdims=True))
+        integrals = densities.mean(axis=1)
+        for _ in range(20):
+            measure = 1 / np.maximum(1 / integrals @ densities, 1e-300)
+            integrals = densities @ measure
+        return Points(positions, np.log(measure))
