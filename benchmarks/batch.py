@@ -47,7 +47,7 @@ def measured(*command):
 
 def run(spec, seeds, path, launcher=()):
     path.with_suffix(".yaml").write_text(yaml.safe_dump(spec | {"seeds": {"count": seeds}}))
-    options = ["--output", path, "--threads", 1, "--overwrite", "--quiet"]
+    options = ["--output", path, "--overwrite", "--quiet", *(() if launcher else ("--threads", 1))]
     return measured(*launcher, *COMMAND, "run", path.with_suffix(".yaml"), *options)
 
 
@@ -94,7 +94,7 @@ def growth_rows(what, few, many, small, large):
 
 
 def ranks_row(seconds, folder):
-    """Whole commands, with their start-up and the plan, which one rank makes alone."""
+    """Whole commands, with start-up and planning: one CPU, against a rank on each of two."""
     places = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     launcher, path = [shutil.which("mpiexec", path=places), "-n", 2], folder / "ranks.h5"
     mcfqmc.run(HELIUM | {"seeds": [1]}, output=path, threads=1, quiet=True)

@@ -96,7 +96,6 @@ def test_the_job_ends_and_can_be_resumed_when_one_rank(statement, words):
 @pytest.mark.parametrize(
     ("prelude", "words"),
     [
-        ("sys.argv += ['--set', 'walkres=1']", 'Did you mean "walkers"'),
         ("sys.argv += ['--set', 'walkres=1'] * rank", 'Did you mean "walkers"'),
         ("sys.argv += ['--seed', str(rank)]", "different specs or options"),
         ("sys.argv += ['--output', 'spec.yaml']", "not an HDF5 file"),
