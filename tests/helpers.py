@@ -1,12 +1,14 @@
 """Specs and shortcuts that several test files share."""
 
 import json
+import math
 import sys
 from pathlib import Path
 
 import yaml
 from click.testing import CliRunner
 
+import mcfqmc
 from mcfqmc.cli import main
 
 ROOT = Path(__file__).parents[1]
@@ -46,3 +48,21 @@ def invoke_json(*arguments, code=0):
     done = invoke(*arguments, "--json")
     assert done.exit_code == code, done.stderr
     return json.loads(done.stdout)
+
+
+def solved(spec, **keys):
+    """The result of a fresh run, which stays in run.h5."""
+    return mcfqmc.run(spec | keys, output="run.h5", overwrite=True, quiet=True, threads=1)
+
+
+def assert_energy(result, expected, largest_error, reference_error=0.0):
+    """Within 3.5 standard errors, and with an error so small that noise cannot pass."""
+    assert result.status == "ok", result.warnings
+    error = math.hypot(result.error, result.truncation)
+    assert error < largest_error
+    assert abs(result.energy - expected) < 3.5 * math.hypot(error, reference_error)
+
+
+def assert_radius(result, expected, largest_share):
+    assert result.rms_radius_error < largest_share * expected
+    assert abs(result.rms_radius - expected) < 3.5 * result.rms_radius_error + 1e-4 * expected

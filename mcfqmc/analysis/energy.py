@@ -17,10 +17,11 @@ _ROUNDING = 1e-9  # relative; the fraction subtracts moments that agree to many 
 
 @dataclass(frozen=True, eq=False)
 class Energy:
-    """The first axis of `x`, `omega` and `roots` is the jackknife's: all bins, then all but one."""
+    """A first axis of length 1 + bins is the jackknife's: all bins, and then all but one."""
 
     grid: Array
-    x: Array  # (1 + bins, energies, measured depth + 1)
+    moments: Array  # (1 + bins, energies, measured depth + 1)
+    x: Array  # of the same shape
     omega: Array  # (1 + bins, energies, measured depth)
     roots: Array  # (1 + bins, measured depth) at each depth
     depth: int
@@ -87,6 +88,7 @@ def solve(pool: Pool, plan: Plan, iterations: int | str) -> Energy:
         roots = roots_by_depth(grid, fit, omega)
     return Energy(
         grid,
+        moments,
         x,
         omega,
         roots,

@@ -113,5 +113,6 @@ def judge_structure(spec: Spec, found: Structure) -> list[str]:
     return [
         "The trial function is too far from the eigenfunction for the radius, <T>, <V> and the "
         "densities to be trusted; the energy does not depend on that."
-        + " Use trial: auto." * (spec.trial != "auto")
+        + " Use trial: auto."
+        * (spec.trial != "auto")
     ]

@@ -102,6 +102,8 @@ def _pair_functions(guide: Guide, program: Program, work: Work, p: int) -> None:
     lz = dz * lr + inertia * rest * inverse * (1.0 - 3.0 * r * r * inverse)
     _chebyshev(work.functions, 0, program.smooth, 1.0 - rest, dz, inertia * dz * dz, lz)
 
+    if program.sharp == 0:
+        return
     shrink = 1.0 / (r + guide.length)
     dz = 2.0 * guide.length * shrink * shrink
     lz = dz * (lr - 2.0 * inertia * shrink)

@@ -72,7 +72,7 @@ def _shape(dimensions: int) -> _Shape:
         r = np.exp(0.5 * (low + high + t * (high - low))) / _LOG2_E
         return np.asarray(_LOG2_E * (log_green(r, dimensions) + r - level))
 
-    fit = np.polynomial.chebyshev.chebinterpolate(smooth_part, _CHEBYSHEV_DEGREE)
+    fit = np.polynomial.Chebyshev.interpolate(smooth_part, _CHEBYSHEV_DEGREE).coef
     stretch = 1 / (high - low)
     return _Shape(fit.astype(np.float32), (0,), False, nearest, low + high, stretch, math.e**level)
 

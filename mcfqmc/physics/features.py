@@ -58,13 +58,13 @@ def _products(factors: Sequence[tuple[int, Factor]], degree: int) -> Iterator[Fe
             yield (factor, *rest)
 
 
-def candidates(hamiltonian: Hamiltonian, sharp: int, budget: int) -> list[Feature]:
-    """Sharp pair terms up to degree `sharp`, then `budget` products by rising degree."""
+def candidates(hamiltonian: Hamiltonian, functions: Sequence[int], budget: int) -> list[Feature]:
+    """Sums of the given functions of one pair, then `budget` products by rising degree."""
     system, families = hamiltonian.system, range(len(hamiltonian.flips))
     kinds = range(len(system.kinds))
     features: list[Feature] = [()]
-    features += [(("pair", kind, -n),) for kind in kinds for n in range(1, sharp + 1)]
-    features += [(("flip", 0, -n),) for _ in families[:1] for n in range(1, sharp + 1)]
+    features += [(("pair", kind, n),) for kind in kinds for n in functions]
+    features += [(("flip", 0, n),) for _ in families[:1] for n in functions]
     if system.size == 2:
         return [(*feature, ("axis",)) for feature in features] if system.odd else features
     factors: list[tuple[int, Factor]] = []
@@ -144,7 +144,7 @@ def compile_features(
 ) -> tuple[Program, Array]:
     """The program for Σ coefficient × feature, and the feature that each of its outputs is of."""
     builder = _Builder(hamiltonian)
-    rows = []
+    rows: list[tuple[Any, int, int]] = []
     for number, feature in enumerate(features):
         if feature and feature[-1][0] == "flip":
             reached = np.flatnonzero(hamiltonian.flips[feature[-1][1]].any(axis=0))

@@ -120,6 +120,13 @@ class Hamiltonian:
         """The range of the potential."""
         return radial.natural_length([t.values for t in self.terms], self.system.pair_kinetic(0))
 
+    @cached_property
+    def is_even(self) -> bool:
+        """Whether every term starts from r = 0 with r², as a Gaussian does, and so ln φ too."""
+        r = self.length * np.array([1e-3, 2e-3, 3e-3])
+        steps = [np.abs(np.diff(term.values(r))) for term in self.terms]
+        return all(second >= 1.5 * first for first, second in steps)
+
     def cusp(self, kind: int) -> float:
         """The slope of ln φ where a pair meets (Kato's condition)."""
         system = self.system
@@ -149,13 +156,14 @@ class Hamiltonian:
     def _compiled(self) -> tuple[Forces, float]:
         system = self.system
         functions: list[Radial] = []
-        couplings, entries, values = [], [], []
+        couplings, entries = [], []
+        values: list[float] = []
         for kind in range(len(system.kinds)):
             # Terms whose matrices depend on others share their tables: scalars need only one.
             pairs = system.pairs_of(kind)
             flat = self._matrices[:, pairs[0]].reshape(-1, self.components**2)
             leaders = _independent(flat)
-            shares = np.linalg.lstsq(flat[leaders].T, flat.T)[0] if leaders else []
+            shares = np.linalg.lstsq(flat[leaders].T, flat.T)[0] if leaders else np.zeros(0)
             for leader, share in zip(leaders, shares, strict=True):
                 for p in pairs:
                     matrix = np.triu(self._matrices[leader, p])

@@ -182,7 +182,7 @@ def independent(
     flat = (length, np.zeros((kinds, 1)), np.zeros((kinds, 2)))
     trial = Trial(*flat, length, tuple(features), np.zeros(len(features)))
     blocks = Model(hamiltonian, trial).feature_values(cloud, np.ones(count))
-    table = np.zeros((len(features), len(blocks), count))
+    table: Array = np.zeros((len(features), len(blocks), count))
     for component, (rows, values, _) in enumerate(blocks):
         table[rows, component] = values
     table = table.reshape(len(features), -1)

@@ -23,10 +23,13 @@ from mcfqmc.records import Plan, Threshold, Trial, Unbound
 from mcfqmc.spec import Spec
 from mcfqmc.walks import metropolis
 from mcfqmc.walks.optimiser import Optimised, optimise
-from mcfqmc.walks.residual import BLOCKS
+from mcfqmc.walks.residual import BLOCKS, LARGEST_BLOCK
 from mcfqmc.walks.streams import Purpose, Spread
 
 _POINTS = 5
+_DEEPEST = 11
+_MOST_PILOTS = 8
+_MOST_SWEEPS = 32
 _EVALUATIONS_PER_BLOCK = 32_000
 _HIGHEST_LEVEL_SOUGHT = 12
 
@@ -52,7 +55,7 @@ def _level_in(spec: Spec, hamiltonian: Hamiltonian, threshold: float, spread: Sp
 def find_state(
     spec: Spec, hamiltonian: Hamiltonian, spread: Spread, rough: bool = False
 ) -> tuple[Optimised, Threshold] | Unbound:
-    """The best trial function for the spec's level and its threshold, if that level may be bound."""
+    """The best trial function for the spec's level, and its threshold, if it may be bound."""
     thresholds = Thresholds(hamiltonian, spread)
     threshold = thresholds.lowest()
     number = _level_in(spec, hamiltonian, threshold.energy, spread)
@@ -94,47 +97,50 @@ class _Pilot:
     def home_in(
         self, plan: Plan, seeds: int, first: Energy | None = None, least: float = 0.0
     ) -> tuple[Plan, Energy]:
-        """Move and narrow the grid until it holds the root, and little more than its uncertainty."""
+        """Move and narrow the grid until it spans the root's uncertainty, or `least` each way."""
         energy = first or self.run(plan, seeds)
-        for _ in range(8):
-            width, limit = np.ptp(plan.grid), 0.3 * abs(plan.centre)
-            moved = np.nan_to_num(energy.value - plan.centre)
+        for _ in range(_MOST_PILOTS):
+            width, binding = np.ptp(plan.grid), -plan.centre
             doubt = 6 * energy.error + energy.fit.unresolved + 0.2 * energy.outside
-            if not isinstance(self.spec.iterations, int):
+            if self.spec.iterations == "auto":  # a long run may go deeper
                 doubt += 3 * energy.truncation
             doubt = max(np.nan_to_num(doubt, nan=width), 0.002 * width, least)
-            if (
-                energy.outside == 0
-                and not len(energy.poles)
-                and width < 30 * doubt
-                and doubt < limit
-            ):
+            if len(energy.poles):
+                doubt = min(doubt, 0.3 * width)
+            elif energy.outside == 0 and width / 30 < doubt < 0.3 * binding:
                 return replace(plan, grid=_grid(energy.value, doubt)), energy
-            centre = plan.centre + float(
-                np.clip(moved, -max(limit, width), min(max(limit, width), -0.7 * plan.centre))
+            # A line is not to be trusted far from its points, nor past E = 0.
+            stride = max(0.3 * binding, width)
+            moved = np.clip(
+                np.nan_to_num(energy.value + binding), -stride, min(stride, 0.7 * binding)
             )
-            plan = replace(
-                plan, grid=_grid(centre, min(doubt, 0.3 * width) if len(energy.poles) else doubt)
-            )
+            plan = replace(plan, grid=_grid(plan.centre + float(moved), doubt))
             energy = self.run(plan, seeds)
         return plan, energy
 
 
 def _plan_residual(spec: Spec, plan: Plan, pilot: _Pilot) -> Plan:
-    fixed = isinstance(spec.iterations, int)
-    deepest = int(spec.iterations) + 2 if fixed else 11
-    plan, energy = pilot.home_in(replace(plan, depth=deepest, walkers=BLOCKS * 1024, sweeps=2), 1)
-    depth = deepest if fixed else min(max(energy.depth + 4, 7), deepest)
-    # Share the effort by variance and cost, with a margin for the deeper levels of a long run.
-    judged = energy.depth if fixed else max(energy.depth, 3)
-    direct = jackknife_error(energy.roots[:, 0])
-    walked = jackknife_error(energy.roots[:, judged - 1] - energy.roots[:, 0])
-    best = 0.5 * direct / max(walked, 1e-6 * direct, 1e-300) * math.sqrt(2 * depth)
-    sweeps = 2 ** round(math.log2(np.clip(np.nan_to_num(best), 1, 16)))
-    block = 256 * math.ceil(_EVALUATIONS_PER_BLOCK / (sweeps + depth) / 256)
-    return replace(
-        plan, depth=depth, sweeps=sweeps, walkers=spec.walkers or BLOCKS * min(block, 8192)
+    depth = _DEEPEST if spec.iterations == "auto" else int(spec.iterations) + 2
+    plan, energy = pilot.home_in(replace(plan, depth=depth, walkers=BLOCKS * 1024, sweeps=2), 1)
+    roots, judged = energy.roots, energy.depth
+    direct = float(jackknife_error(roots[:, 0]))
+    if spec.iterations == "auto":
+        # Two levels beyond the last that matters: one for a long run to use, and one to judge it.
+        while judged > 3 and abs(roots[0, judged - 1] - roots[0, judged - 3]) < 0.3 * direct:
+            judged -= 2
+        judged = max(judged, 3)
+        depth = min(judged + 4, depth)
+    # Share the effort by variance and cost. A short pilot exaggerates the noise of a level whose
+    # terms it cannot resolve, so the noise of the first d_k caps it.
+    scores = np.diff(energy.moments[:, len(energy.grid) // 2, :4], 2)
+    walked = min(
+        float(jackknife_error(roots[:, judged - 1] - roots[:, 0])),
+        judged * float(np.linalg.norm(jackknife_error(scores))),
     )
+    best = 0.5 * direct / max(walked, 1e-6 * direct, 1e-300) * math.sqrt(2 * depth)
+    sweeps = 2 ** round(math.log2(np.clip(np.nan_to_num(best), 1, _MOST_SWEEPS)))
+    block = min(128 * math.ceil(_EVALUATIONS_PER_BLOCK / (sweeps + depth) / 128), LARGEST_BLOCK)
+    return replace(plan, depth=depth, sweeps=sweeps, walkers=spec.walkers or BLOCKS * block)
 
 
 def _plan_cancellation(spec: Spec, plan: Plan, pilot: _Pilot) -> Plan:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mcfqmc.analysis.energy import Energy, seed_spread, solve
+from mcfqmc.analysis.energy import seed_spread, solve
 from mcfqmc.analysis.pool import Pool
 from mcfqmc.analysis.root import roots_by_depth
 from mcfqmc.arrays import Array

@@ -65,7 +65,7 @@ def _eigenvectors(
                 total[1][... if whole else rows] += values @ images.T
         return total
 
-    overlap, hamiltonian = sum(_by_task(model, points, spread, matrices))
+    overlap, hamiltonian = sum(_by_task(model, points, spread, matrices), np.zeros((2, size, size)))
     sizes, directions = linalg.eigh(overlap)
     kept = sizes > cut * sizes[-1]
     whiten = directions[:, kept] / np.sqrt(sizes[kept])

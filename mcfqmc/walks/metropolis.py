@@ -18,7 +18,7 @@ _MAGNITUDE_ROUNDS = 60
 
 
 def tempered_power(model: Model) -> float:
-    """A little less than 2: the trial is worst where ψ is small, so those places get more points."""
+    """A little less than 2: the trial is worst where ψ is small, so more points go there."""
     return 2 - 0.7 / math.sqrt(model.system.freedom + 3)
 
 

@@ -24,7 +24,7 @@ from mcfqmc.walks.streams import Spread
 _MOST_ROUNDS = 40
 _PATIENCE = 5  # rounds without a better trial function
 _SMOOTHING = 1e-2
-_SHARP_DEGREE = 14
+_PAIR_DEGREE = 14
 # Products in P, points to fit them on, and the spread of the local energy, over the gap to the
 # threshold, below which the next tier would not repay its cost.
 _TIERS = ((150, 40_960, 0.04), (380, 122_880, 0.2), (800, 245_760, 0.0))
@@ -69,10 +69,16 @@ class _Search:
 
     def features(self, length: float, budget: int) -> tuple[Feature, ...]:
         if self.system.size == 2:
-            return tuple(candidates(self.hamiltonian, min(24 + 4 * self.level, 80), 0))
-        sharp = len(candidates(self.hamiltonian, _SHARP_DEGREE, 0))
-        offered = candidates(self.hamiltonian, _SHARP_DEGREE, 3 * budget)
-        return independent(self.hamiltonian, offered, length)[: sharp + budget]
+            return tuple(
+                candidates(self.hamiltonian, range(-1, -min(25 + 4 * self.level, 81), -1), 0)
+            )
+        # Sharp functions can bend at distances that few points reach, which gives the local energy
+        # heavy tails. Only a potential with odd powers of r needs them.
+        sign = 1 if self.hamiltonian.is_even else -1
+        functions = [sign * n for n in range(1, _PAIR_DEGREE + 1)]
+        sums = len(candidates(self.hamiltonian, functions, 0))
+        offered = candidates(self.hamiltonian, functions, 3 * budget)
+        return independent(self.hamiltonian, offered, length)[: sums + budget]
 
     def solve(
         self,

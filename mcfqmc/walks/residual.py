@@ -1,4 +1,4 @@
-"""The residual walk of one seed: F0 = χ and <f|V = <χ|(E - H0), with walkers that carry (H - E) χ."""
+"""The residual walk of one seed: F0 = χ, <f|V = <χ|(E - H0), and walkers carry (H - E) χ."""
 
 import math
 from dataclasses import dataclass, replace
@@ -60,7 +60,7 @@ class ResidualWalk:
     def _block(self, seed: np.random.SeedSequence, batches: int, keep: int) -> Sample:
         model, plan, walk = self.model, self.plan, self._propagation
         chains, moves = thermalised(model, plan.sampling, LANES, seed)
-        spacing = min(math.ceil(0.6 * plan.sampling.relaxation), 16)
+        spacing = min(math.ceil(0.4 * plan.sampling.relaxation), 16)
         starts = chains.advance(moves, spacing, batches * plan.sweeps)
         walkers = new_walkers(batches, plan.depth, starts.shape[1], model.hamiltonian.components)
         sums, scores = aligned(3), aligned(plan.depth - 1, len(plan.grid))

@@ -1,0 +1,82 @@
+"""Importance-sampled diffusion Monte Carlo on mcfqmc's own trial function and kernels.
+
+Walkers drift along ∇ln ψ, and a Metropolis test with χ² makes their distribution exact for any time
+step. Weights follow the local energy of χ, with the time step scaled by the acceptance (Reynolds,
+Ceperley, Alder and Lester, 1982). Each step takes one evaluation, as in the residual walk.
+"""
+
+import numba
+import numpy as np
+
+from mcfqmc.kernels.functions import exp, log, uniform
+from mcfqmc.kernels.guide import draw_noise, drift_time, square_norm
+from mcfqmc.kernels.layout import ENERGY, LOG_GUIDE, TRIAL
+from mcfqmc.kernels.local import evaluate
+from mcfqmc.kernels.simd import aligned, from_lanes, full, if_less, lanes, to_lanes
+from mcfqmc.walks.metropolis import thermalised
+
+WALKERS = 512
+STEPS_BETWEEN_RESAMPLING = 50
+
+
+@numba.njit(error_model="numpy", _nrt=False)
+def _advance(guide, forces, program, work, stream, states, time, offset, steps, sums):
+    """states (batches, 2 rows + 4): position, force, |force|², ln χ², local energy, weight."""
+    position, force, noise = lanes(work.position), lanes(work.force), lanes(work.noise)
+    state, local, total, rows = lanes(states), lanes(work.local), lanes(sums), len(work.position)
+    variance, last = 2 * forces.kinetic * time, 2 * rows
+    for n in range(len(states)):
+        for _ in range(steps):
+            draw_noise(guide, work, stream)
+            drift, forward = drift_time(state[n, last], full(variance), rows), full(0.0)
+            for row in range(rows):
+                forward += noise[row] * noise[row]
+                noise[row] = drift * state[n, rows + row] + variance**0.5 * noise[row]
+                position[row] = state[n, row] + noise[row]
+            evaluate(guide, forces, program, work)
+            square = square_norm(work.force)
+            drift, backward = drift_time(square, full(variance), rows), full(0.0)
+            for row in range(rows):
+                backward += (noise[row] + drift * force[row]) * (noise[row] + drift * force[row])
+            density = 2.0 * lanes(work.scalars)[LOG_GUIDE] + log(local[TRIAL, 0] * local[TRIAL, 0])
+            ratio = density - state[n, last + 1] + 0.5 * (forward - backward / variance)
+            chance = if_less(ratio, 0.0, exp(ratio), 1.0)
+            # Averaging over the test's two outcomes costs nothing, and lowers the variance.
+            old, new = state[n, last + 2], local[ENERGY, 0] / local[TRIAL, 0]
+            energy = old + chance * (new - old)
+            state[n, last + 3] *= exp(time * chance * (offset - 0.5 * (old + energy)))
+            total[0] += state[n, last + 3]
+            total[1] += state[n, last + 3] * energy
+            draw = uniform(stream)
+            for row in range(rows):
+                state[n, row] = if_less(draw, chance, position[row], state[n, row])
+                state[n, rows + row] = if_less(draw, chance, force[row], state[n, rows + row])
+            state[n, last] = if_less(draw, chance, square, state[n, last])
+            state[n, last + 1] = if_less(draw, chance, density, state[n, last + 1])
+            state[n, last + 2] = if_less(draw, chance, new, old)
+
+
+def diffuse(model, plan, time, blocks, seed):
+    """The mean energy of each block of steps, for identical particles of unit mass."""
+    chains, _ = thermalised(model, plan.sampling, WALKERS, np.random.SeedSequence(seed))
+    rows = chains.batches.shape[1]
+    states = aligned(len(chains.batches), 2 * rows + 4)
+    # With this density, the first move is always taken and fills in the rest.
+    states[:, :rows], states[:, -3], states[:, -2], states[:, -1] = (
+        chains.batches,
+        -1e9,
+        plan.centre,
+        1,
+    )
+    kernels = (model.guide, model.hamiltonian.forces, model.program, chains.work, chains.stream)
+    energies = []
+    for _ in range(blocks + 2):
+        sums = aligned(2)
+        _advance(*kernels, states, time, plan.centre, STEPS_BETWEEN_RESAMPLING, sums)
+        energies.append(sums[1].sum() / sums[0].sum())
+        walkers = from_lanes(states)
+        reached = np.cumsum(walkers[:, -1])
+        marks = (np.arange(WALKERS) + chains.random.random()) * reached[-1] / WALKERS
+        states = to_lanes(walkers[np.searchsorted(reached, marks)])
+        states[:, -1] = 1
+    return np.array(energies[2:])

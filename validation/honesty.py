@@ -1,0 +1,74 @@
+"""Are the error bars honest? (E - reference) / √(error² + truncation²) over 100 runs of each case.
+
+    python -m validation.honesty [WORD ...]
+
+No two runs share a seed. Every other run is stopped by `target_error`. The plan does not depend on
+the seeds, so it is made once, and each run resumes a file that holds nothing else.
+"""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import mcfqmc
+from mcfqmc.analysis.summary import summarise
+from mcfqmc.records import Part, Run
+from mcfqmc.storage.reader import open_run
+from mcfqmc.storage.writer import write_run
+from validation.common import deviation, finish, heading, row, selected, shipped
+from validation.references import CASES
+
+RUNS = 100
+NAMES = ("Volkov, A = 4", "Malfliet-Tjon V, A = 3", "deep Gaussian, A = 3, excited")
+
+
+def _results(spec: dict, folder: Path) -> list[mcfqmc.Result]:
+    blank, output = folder / "plan.h5", folder / "run.h5"
+    first = mcfqmc.run(spec, output=output, quiet=True)
+    with open_run(output) as stored:
+        empty = Run(stored.run.spec, stored.run.text, [Part(stored.run.parts[0].plan)])
+    write_run(blank, empty, summarise(empty, ""))
+    target = (first.error or 0) * np.sqrt(len(first.seeds) / 2.5)
+    results = []
+    for number in range(1, RUNS + 1):
+        stopped = {"target_error": target} if number % 2 else {}
+        seeds = {"count": 1 if stopped else 3, "first": 1000 * number}
+        shutil.copy(blank, output)
+        results.append(mcfqmc.run(spec | stopped | {"seeds": seeds}, output=output, quiet=True))
+    return results
+
+
+def main() -> None:
+    misses = []
+    heading(
+        "Case",
+        "Typical error",
+        "Mean",
+        "Spread",
+        "Largest",
+        "Stopped by target: mean, spread",
+        "Radius: mean, spread",
+    )
+    for name in selected(NAMES):
+        case = CASES[name]
+        with tempfile.TemporaryDirectory() as folder:
+            results = _results(shipped(case.config, target_error=None), Path(folder))
+        off = np.array([deviation(result, float(case.energy), 0.0) for result in results])
+        radii = np.array([(each.rms_radius, each.rms_radius_error) for each in results], float)
+        radius_off = (radii[:, 0] - float(case.radius)) / radii[:, 1]
+        row(
+            name,
+            f"{np.median([result.error for result in results]):.0e}",
+            f"{off.mean():+.2f}",
+            f"{off.std(ddof=1):.2f}",
+            f"{np.abs(off).max():.1f}",
+            *(f"{each.mean():+.2f}, {each.std(ddof=1):.2f}" for each in (off[::2], radius_off)),
+        )
+        misses += [name] * (not (abs(off.mean()) <= 0.5 and 0.7 <= off.std(ddof=1) <= 1.25))
+    finish(misses)
+
+
+if __name__ == "__main__":
+    main()
