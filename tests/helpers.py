@@ -59,10 +59,12 @@ def assert_energy(result, expected, largest_error, reference_error=0.0):
     """Within 3.5 standard errors, and with an error so small that noise cannot pass."""
     assert result.status == "ok", result.warnings
     error = math.hypot(result.error, result.truncation)
-    assert error < largest_error
-    assert abs(result.energy - expected) < 3.5 * math.hypot(error, reference_error)
+    assert error < largest_error, str(result)
+    assert abs(result.energy - expected) < 3.5 * math.hypot(error, reference_error), str(result)
 
 
 def assert_radius(result, expected, largest_share):
-    assert result.rms_radius_error < largest_share * expected
-    assert abs(result.rms_radius - expected) < 3.5 * result.rms_radius_error + 1e-4 * expected
+    assert result.rms_radius_error < largest_share * expected, str(result)
+    assert abs(result.rms_radius - expected) < 3.5 * result.rms_radius_error + 1e-4 * expected, str(
+        result
+    )

@@ -51,11 +51,12 @@ def test_unequal_masses_and_forces_agree_with_the_oracle():
     particles = [{"name": "a", "count": 2, "mass_ratio": 0.7}, {"name": "b", "mass_ratio": 3.1}]
     potential = [
         {"form": "gaussian", "strength": -61.0, "range": 1.9, "between": ["a", "b"]},
-        {"form": "gaussian", "strength": 35.0, "range": 0.9},
+        {"form": "gaussian", "strength": -35.0, "range": 1.3},
     ]
     spec = bosons(particles, potential, state=1)
     spec["system"]["dimensions"] = 2
     answer, result = oracle.solve(spec), solved(spec, **QUICK)
+    assert answer.energy < 1.02 * answer.threshold
     assert_energy(result, answer.energy, 0.003, answer.error)
     assert_radius(result, answer.rms_radius, 0.01)
     assert result.threshold == pytest.approx(answer.threshold, rel=1e-5)

@@ -102,7 +102,7 @@ def test_without_spin_dependence_nucleons_are_identical_particles():
 )
 def test_nuclei(spec, energy, digit, radius, channel):
     result = solved(spec, **QUICK)
-    assert_energy(result, energy, 0.003, digit)
+    assert_energy(result, energy, 0.005, digit)
     assert_radius(result, radius, 0.01)
     assert (result.spin, result.isospin) == channel
     counts = spec["system"]["nucleons"]

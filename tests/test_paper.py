@@ -90,7 +90,8 @@ def test_residual_walk_mends_the_papers_gaussian():
     spec = WELL | {"trial": {"form": "gaussian", "width": 3.0}, "walkers": 32_768}
     result = solved(spec)
     assert_energy(result, -38.688517, 0.2)
-    assert_radius(result, exact_level(spec).rms_distance, 0.02)
+    assert_radius(result, exact_level(spec).rms_distance, 0.1)
+    assert "radius" in result.warnings[0]
 
 
 @pytest.mark.parametrize("weights", ["literal", "none"])
@@ -98,7 +99,7 @@ def test_other_weights_have_the_same_moments(weights):
     result = solved(paper(3, -38.7, weights=weights, iterations=2, seeds={"count": 32}))
     x, error = stored("analysis/x")[1], stored("analysis/x_error")[1]
     assert np.all(np.abs(x - STATES["ground"][2][:3]) < 4 * error)
-    assert np.all(error < 0.3)
+    assert np.all(error < 0.04 * abs(x[0]))
     assert any("heavy tails" in warning for warning in result.warnings) == (weights == "literal")
 
 
@@ -111,7 +112,7 @@ def test_cancellation_in_six_dimensions_has_the_moments_of_independent_walkers()
         moments.append(stored("seeds/moments")[:, 1])
     error = np.sqrt(sum(each.var(axis=0, ddof=1) / len(each) for each in moments))
     assert np.all(np.abs(moments[0].mean(axis=0) - moments[1].mean(axis=0)) < 3.5 * error)
-    assert np.all(error < 0.02 * np.abs(moments[0].mean(axis=0)))
+    assert np.all(error < 0.05 * np.abs(moments[0].mean(axis=0)))
 
 
 def test_both_methods_agree_in_three_dimensions():

@@ -37,7 +37,7 @@ def _moments(name: str) -> tuple[np.ndarray, np.ndarray]:
 
 def _compare_weights() -> list[str]:
     """Independent walkers need no Green's function, so they check the sum over pairs."""
-    changes = {"weights": "none", "walkers": 50_000, "seeds": {"count": 200}, "observables": False}
+    changes = {"weights": "none", "walkers": 50_000, "seeds": {"count": 120}, "observables": False}
     _run("helium4_none", shipped("paper/helium4", **changes))
     (ours, error), (plain, plain_error) = _moments("helium4"), _moments("helium4_none")
     off = (ours - plain) / np.hypot(error, plain_error)

@@ -75,7 +75,8 @@ def solve(pool: Pool, plan: Plan, iterations: int | str) -> Energy:
     else:
         # The last two depths serve only to judge those before them.
         usable = np.isfinite(truncations) & (np.arange(plan.depth) < plan.depth - 2)
-        if np.ptp(grid) < _NARROW * -plan.centre:  # a pole this near the root is made by noise
+        # A pole this near the root, or in a grid that the residual walk chose, is made by noise.
+        if np.ptp(grid) < _NARROW * -plan.centre or not (plan.own_ratios or plan.ratios.size):
             usable &= [not len(crossings_at(n)[1]) for n in range(1, plan.depth + 1)]
         depth = depths.choose(jackknife_error(roots), truncations, usable, floor)
     own = omega[:, :, depth - 1]

@@ -40,6 +40,8 @@ def _no_root(spec: Spec, plan: Plan, energy: Energy) -> str | None:
 def judge(spec: Spec, plan: Plan, energy: Energy, seeds: int) -> tuple[Status, list[str]]:
     unit, threshold = spec.units.energy, plan.threshold
     if reason := _no_root(spec, plan, energy):
+        if spec.energy_grid == "auto" and plan.estimate > 1.05 * threshold.energy:
+            return "not_bound", [f"No root was found below {threshold.phrase(spec)}."]
         return "no_root", [reason]
     error = float(np.nan_to_num(energy.error))
     gap = threshold.energy - energy.value

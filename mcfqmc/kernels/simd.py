@@ -15,7 +15,8 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 from mcfqmc.arrays import Array
@@ -221,7 +222,9 @@ def cubic_rows(context: Any, table: Any, first: Any, index: Any) -> Any:
         ]
         while len(parts) > 2:
             both = list(range(2 * parts[0].type.count))
-            parts = [_shuffle(builder, *parts[n : n + 2], both) for n in range(0, len(parts), 2)]
+            parts = [
+                _shuffle(builder, a, b, both) for a, b in zip(parts[::2], parts[1::2], strict=True)
+            ]
         columns = [
             _shuffle(builder, parts[0], parts[1], list(range(n, 4 * LANES, 4))) for n in range(4)
         ]

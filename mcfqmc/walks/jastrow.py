@@ -111,8 +111,11 @@ class Jastrow:
         pull = 2 * wanted @ sums - penalty @ self.parameters.ravel()
         # ψ must fall off, and no step may take away more than half of its slope.
         reach = np.array([wanted @ distances[:, pairs].mean(axis=1) for pairs in kinds])
+        if system.size > 2:  # chains cannot follow a ψ that is much wider than this
+            reach = np.minimum(reach, 6 * self.length)
+        least = 0.25 * system.dimensions * self.length / (reach * system.size)
         slopes, most = self.parameters[:, -1], np.full(self.parameters.shape, np.inf)
-        most[:, -1] = np.minimum(-0.2 * self.length / (reach * system.size), 0.5 * slopes) - slopes
+        most[:, -1] = np.minimum(-least, 0.5 * slopes) - slopes
         root = np.linalg.cholesky(4 * covariance + penalty)
         step = lsq_linear(root.T, np.linalg.solve(root, pull), (-np.inf, most.ravel()), "bvls").x
         change = float(np.sqrt(step @ covariance @ step))

@@ -15,6 +15,7 @@ from mcfqmc.walks.streams import Spread
 _CHUNK = 512
 _TASK = 4 * _CHUNK
 _SPARE_STATES = 8
+_FEW_POINTS = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,9 @@ class State:
 
     @property
     def ceiling(self) -> float:
-        return self.energy + 2 * self.error
+        """A safe upper limit. On few points a lower state can leak in, by up to the spread."""
+        thin = min(1.0, _FEW_POINTS * float(self.density @ self.density))
+        return self.energy + 2 * self.error + thin**2 * self.spread
 
     @property
     def floor(self) -> float:

@@ -57,10 +57,10 @@ class Optimised:
 class _Search:
     """What the stages share: the chains, which follow ψ as it changes, and the linear solver."""
 
-    def __init__(self, start: Jastrow, level: int, spread: Spread) -> None:
-        self.hamiltonian, self.level, self.spread = start.hamiltonian, level, spread
+    def __init__(self, compact: Jastrow, level: int, spread: Spread) -> None:
+        self.hamiltonian, self.level, self.spread = compact.hamiltonian, level, spread
         self.system = self.hamiltonian.system
-        self.sampler = Sampler(Model(self.hamiltonian, start.trial()), excited=level > 0)
+        self.sampler = Sampler(Model(self.hamiltonian, compact.trial()))
 
     def points(self, jastrow: Jastrow, fit: int, test: int) -> tuple[Points, Points]:
         """Points to fit on, and others to test on."""
@@ -123,7 +123,10 @@ def _is_better(new: Optimised, old: Optimised) -> bool:
         return len(new.states) > len(old.states)
     ours, theirs = new.state, old.state
     energy = max(ours.energy, theirs.energy - theirs.spread - 2 * theirs.error)
-    return energy + 2 * ours.error + 0.3 * ours.spread < theirs.ceiling + 0.3 * theirs.spread
+    return (
+        energy + (ours.ceiling - ours.energy) + 0.3 * ours.spread
+        < theirs.ceiling + 0.3 * theirs.spread
+    )
 
 
 def _best_length(
@@ -161,6 +164,8 @@ def _widen(search: _Search, jastrow: Jastrow, size: float) -> tuple[Jastrow, flo
         # Around a halo the basis must still resolve the potential.
         length = reach * min(1, 2 * size / reach) ** 0.6
         if abs(math.log(length / jastrow.length)) > 0.1:
+            if ratio > 1:  # P was making up for too narrow a ψ
+                ratio = max(1.0, ratio * jastrow.length / length)
             jastrow = jastrow.with_length(length)
         top = best[1].state
         if change < 0.05 and abs(found.state.energy - top.energy) < 3 * top.error + 0.01 * abs(
@@ -201,7 +206,7 @@ def optimise(
     if size is None:
         return None
     start = Jastrow.of_size(hamiltonian, size * (1 + 0.5 * min(level, 4)))
-    search = _Search(start, level, spread)
+    search = _Search(Jastrow.of_size(hamiltonian, size), level, spread)
     jastrow, ratio = _widen(search, start, size)
     if rough:
         features = search.features(ratio * jastrow.length, 60)
@@ -216,8 +221,9 @@ def optimise(
             best = found
         state = best.state
         settled = state.floor > threshold or state.spread < enough * (threshold - state.energy)
-        if settled or search.system.size == 2:
+        hopeless = budget > _TIERS[0][0] and state.energy > threshold
+        if settled or hopeless or search.system.size == 2:
             break
-        if found is best:  # the small basis that shaped ψ may have missed part of the state
-            jastrow = search.refit(jastrow, found, points[1], 10 * _SMOOTHING)[0]
+        # The small basis that shaped ψ may have missed part of the state.
+        jastrow = search.refit(jastrow, found, points[1], 10 * _SMOOTHING)[0]
     return best

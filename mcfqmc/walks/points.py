@@ -11,8 +11,8 @@ from mcfqmc.physics.trial import Model
 from mcfqmc.walks.metropolis import Chains, tempered_power
 from mcfqmc.walks.streams import Purpose, stream
 
-_POWERS = 4
-_CHAINS = 64  # for each power
+_GROUPS = 4
+_CHAINS = 64  # in each group
 _PANELS = 256
 
 
@@ -32,7 +32,7 @@ class Points:
 
 def scatter(terms: Array) -> float:
     """The standard error of a sum over a sample's points, from the sums of its chains."""
-    by_chain = terms.reshape(_POWERS, -1, _CHAINS).sum(axis=1)
+    by_chain = terms.reshape(_GROUPS, -1, _CHAINS).sum(axis=1)
     return float(np.sqrt(_CHAINS * by_chain.var(axis=1).sum()))
 
 
@@ -45,36 +45,40 @@ def _quadrature(model: Model) -> Points:
 
 
 class Sampler:
-    """Chains that follow ψ as it changes, at several powers of it.
+    """Chains that follow ψ as it changes, and some that keep to a compact guide.
 
-    A polynomial runs wild wherever there are no points. A lower power puts some in the tails and
-    the cores, and a higher one in the small region of the states below an excited one.
+    A polynomial runs wild wherever there are no points. A lower power of ψ puts some in the tails
+    and the cores. The compact guide puts some in the range of the potential, however wide ψ grows:
+    a halo depends on that region, and the states below an excited one live there.
     """
 
-    def __init__(self, model: Model, excited: bool) -> None:
-        usual, length = tempered_power(model), model.trial.length
-        powers = [usual, usual, 2 - 4 * (2 - usual), 2 + 8 * (2 - usual) if excited else usual]
-        step = 0.3 * length * math.sqrt(model.system.masses.min())
-        seeds = stream(Purpose.OPTIMISER).spawn(_POWERS)
-        self._chains = [Chains(model, _CHAINS, length, seed) for seed in seeds]
+    def __init__(self, compact: Model) -> None:
+        usual, length = tempered_power(compact), compact.trial.length
+        step = 0.3 * length * math.sqrt(compact.system.masses.min())
+        seeds = stream(Purpose.OPTIMISER).spawn(_GROUPS)
+        self._chains = [Chains(compact, _CHAINS, length, seed) for seed in seeds]
         self._moves = [
             chains.tune(Moves(power, step, length), 8)
-            for chains, power in zip(self._chains, powers, strict=True)
+            for chains, power in zip(self._chains, (usual, usual, 4 * usual - 6, 2.0), strict=True)
         ]
 
     def draw(self, model: Model, count: int) -> Points:
         if model.system.size == 2:
             return _quadrature(model)
+        for chains in self._chains[:-1]:
+            chains.model = model
         parts, steps = [], 4 + model.system.size // 2
         for n, chains in enumerate(self._chains):
-            chains.model = model
             self._moves[n] = chains.tune(self._moves[n], 2)
             chains.advance(self._moves[n], 40)
-            taken = chains.advance(self._moves[n], steps, count // (_CHAINS * _POWERS))
+            taken = chains.advance(self._moves[n], steps, count // (_CHAINS * _GROUPS))
             parts.append(chains.positions(taken))
         positions = np.concatenate(parts)
-        exponents = np.outer([moves.power for moves in self._moves], model.log_guide(positions))
-        # The density is a sum of the powers, each over its integral, which the sample itself gives.
+        logs = {each: each.log_guide(positions) for each in (model, self._chains[-1].model)}
+        exponents = np.array(
+            [m.power * logs[c.model] for m, c in zip(self._moves, self._chains, strict=True)]
+        )
+        # The density is a sum over the groups, each over its integral, which the sample gives too.
         densities = np.exp(exponents - exponents.max(axis=1, keepdims=True))
         integrals = densities.mean(axis=1)
         for _ in range(20):
