@@ -50,8 +50,8 @@ def test_hydrogen_with_angular_momentum_or_in_a_plane(dimensions, keys, energy):
 def test_unequal_masses_and_forces_agree_with_the_oracle():
     particles = [{"name": "a", "count": 2, "mass_ratio": 0.7}, {"name": "b", "mass_ratio": 3.1}]
     potential = [
-        {"form": "gaussian", "strength": -61.0, "range": 1.9, "between": ["a", "b"]},
-        {"form": "gaussian", "strength": -35.0, "range": 1.3},
+        {"form": "gaussian", "strength": -21.0, "range": 2.9, "between": ["a", "b"]},
+        {"form": "gaussian", "strength": -95.0, "range": 2.1},
     ]
     spec = bosons(particles, potential, state=1)
     spec["system"]["dimensions"] = 2

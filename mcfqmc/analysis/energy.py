@@ -38,7 +38,8 @@ class Energy:
 
     @property
     def error(self) -> float:
-        return float(jackknife_error(self.fit.roots))
+        """With a share of the floor, so that a nearly exact trial claims no digits beyond it."""
+        return float(np.hypot(jackknife_error(self.fit.roots), 0.2 * self.floor))
 
     @property
     def slope_doubt(self) -> float:

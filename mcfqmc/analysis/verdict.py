@@ -38,6 +38,16 @@ def _no_root(spec: Spec, plan: Plan, energy: Energy) -> str | None:
 
 
 def judge(spec: Spec, plan: Plan, energy: Energy, seeds: int) -> tuple[Status, list[str]]:
+    status, warnings = _judge_root(spec, plan, energy, seeds)
+    if spec.method == "cancellation" and spec.weights == "literal":
+        warnings.append(
+            "With weights: literal the weights have heavy tails, and in many dimensions an "
+            "infinite variance, so the error may be far too small. Use weights: mixture."
+        )
+    return status, warnings
+
+
+def _judge_root(spec: Spec, plan: Plan, energy: Energy, seeds: int) -> tuple[Status, list[str]]:
     unit, threshold = spec.units.energy, plan.threshold
     if reason := _no_root(spec, plan, energy):
         if spec.energy_grid == "auto" and plan.estimate > 1.05 * threshold.energy:
@@ -52,11 +62,6 @@ def judge(spec: Spec, plan: Plan, energy: Energy, seeds: int) -> tuple[Status, l
         return "not_bound", [f"{root} is not clearly below {threshold.phrase(spec)}."]
 
     warnings = []
-    if spec.method == "cancellation" and spec.weights == "literal":
-        warnings.append(
-            "With weights: literal the weights have heavy tails, and in three or more coordinates "
-            "an infinite variance, so the error may be far too small. Use weights: mixture."
-        )
     if energy.slope_doubt > 0.3:
         warnings.append(
             "Ω(E) is so noisy that even its slope is in doubt, and so the error is unreliable. Use "
