@@ -153,12 +153,15 @@ def metropolis(
     state: Array,
     steps: int,
     samples: Array,
+    log_guides: Array,
 ) -> float:
     """Advance `chains` (batches, rows, LANES), taking a sample after every `steps` moves.
 
-    `samples` has the shape of a whole number of copies of `chains`. `state` is scratch of
-    2 rows + 2 vectors. Each move is drawn afresh from one mixture of reversible moves, so a run
-    of them is reversible too. Returns the mean acceptance of the Langevin moves.
+    `samples` has the shape of a whole number of copies of `chains`, and `log_guides` gets ln ψ of
+    each. `state` is scratch of 2 rows + 2 vectors. Each move is drawn afresh from one mixture of
+    reversible moves, so a run of them is reversible too.
+
+    Returns the mean acceptance of the Langevin moves.
     """
     position, now, chain, sample = lanes(work.position), lanes(state), lanes(chains), lanes(samples)
     rows, particles = len(work.position), len(guide.mobility)
@@ -186,6 +189,7 @@ def metropolis(
                     tried += LANES
             for row in range(rows):
                 sample[slot, row] = now[row]
+            lanes(log_guides)[slot] = now[2 * rows]
         for row in range(rows):
             chain[batch, row] = now[row]
     lanes(work.noise)[0] = accepted

@@ -28,7 +28,6 @@ from mcfqmc.kernels.simd import LANES, Vector, aligned, full, if_less, lanes, ma
 class Propagation(NamedTuple):
     energy: float  # the grid's centre
     shifts: Array  # the grid, less its centre
-    power: float  # the starting points sample ψ**power
     fast_rate: float  # half of the times are drawn at this rate, and half at the binding energy
     stiffness: float  # the mean curvature of -ln ψ along one coordinate
     freedom: int  # the number of internal coordinates
@@ -155,12 +154,14 @@ def residual_walk(
     walk: Propagation,
     stream: Array,
     starts: Array,
+    log_densities: Array,
     walkers: Walkers,
     expectations: Array,
     scores: Array,
 ) -> None:
     """Walk from `starts` (batches, rows, LANES), of which evenly spaced ones become walkers.
 
+    `log_densities` (batches, LANES) is the logarithm of the density that they were drawn from.
     Adds, lane by lane, <χ|χ>, <χ|V|χ> and <χ|r> of all starts to `expectations` (3, LANES), and
     the d_k of the walkers to `scores` (steps, energies, LANES).
     """
@@ -173,7 +174,7 @@ def residual_walk(
         for row in range(rows):
             lanes(work.position)[row] = lanes(starts)[start, row]
         evaluate(guide, forces, program, work)
-        weight = exp((2.0 - walk.power) * lanes(work.scalars)[LOG_GUIDE])
+        weight = exp(2.0 * lanes(work.scalars)[LOG_GUIDE] - lanes(log_densities)[start])
         for c in range(components):
             trial = weight * local[TRIAL, c]
             residual = local[ENERGY, c] - walk.energy * local[TRIAL, c]

@@ -116,6 +116,23 @@ class Model:
     def program(self) -> Program:
         return self._compiled[0]
 
+    @cached_property
+    def filled(self) -> "Model":
+        """The guide that chains sample: ψ alone, with the hole of any core filled in.
+
+        The residual is largest inside the cores. Points of ψ² would seldom reach them, and would
+        give every estimate heavy tails.
+        """
+        trial, z = self.trial, chebyshev.chebpts1(96)
+        r, series = trial.length * (1 + z) / (1 - z), trial.series.copy()
+        share = min(1, 3 / self.system.size)  # many filled holes would spread the weights too far
+        for kind, row in enumerate(series):
+            u = pair_exponent(trial, kind, r)
+            hole = np.where(r < r[np.argmax(u)], u.max() - u, 0)
+            row += share * chebyshev.chebfit(z, hole, len(row) - 1)
+        bare = replace(trial, series=series, features=((),), coefficients=np.ones(1))
+        return Model(self.hamiltonian, bare)
+
     def new_work(self) -> Work:
         return new_work(self.guide, self.hamiltonian.forces, self.program)
 

@@ -182,7 +182,10 @@ def make_plan(
     state, residual = found.state, spec.method == "residual"
     announce("pilot run")
     model = Model(hamiltonian, given or found.trial)
-    sampling = metropolis.tune(model, metropolis.tempered_power(model) if residual else 1.0)
+    if residual:
+        sampling = metropolis.tune(model.filled, metropolis.tempered_power(model))
+    else:
+        sampling = metropolis.tune(model, 1.0)
     if residual:
         grid = _grid(state.energy, 3 * state.error + state.spread**2 / abs(10 * state.energy))
     elif isinstance(spec.energy_grid, str):

@@ -35,14 +35,16 @@ class Chains:
         )
         cloud -= np.einsum("i,nid->nd", system.centre_weights, cloud)[:, None]
         self.batches = to_lanes(cloud.reshape(len(cloud), -1))
-        self.acceptance = math.nan
+        self.acceptance, self.log_guides = math.nan, aligned(0)  # of the last `advance`
 
     def advance(self, moves: Moves, steps: int, samples: int = 1) -> Array:
         """Take `samples` from each chain, `steps` moves apart, as batches (n, A d, LANES)."""
         count, rows, _ = self.batches.shape
         taken, state = aligned(samples * count, rows), aligned(2 * rows + 2)
+        guide, logs = self.model.guide, aligned(len(taken))
+        self.log_guides = logs
         self.acceptance = metropolis(
-            self.model.guide, self.work, moves, self.stream, self.batches, state, steps, taken
+            guide, self.work, moves, self.stream, self.batches, state, steps, taken, logs
         )
         return taken
 

@@ -68,14 +68,13 @@ class _Search:
         return self.sampler.draw(model, fit), self.sampler.draw(model, test)
 
     def features(self, length: float, budget: int) -> tuple[Feature, ...]:
-        if self.system.size == 2:
-            return tuple(
-                candidates(self.hamiltonian, range(-1, -min(25 + 4 * self.level, 81), -1), 0)
-            )
         # Sharp functions can bend at distances that few points reach, which gives the local energy
         # heavy tails. Only a potential with odd powers of r needs them.
         sign = 1 if self.hamiltonian.is_even else -1
-        functions = [sign * n for n in range(1, _PAIR_DEGREE + 1)]
+        degree = min(32 + 4 * self.level, 96) if self.system.size == 2 else _PAIR_DEGREE
+        functions = [sign * n for n in range(1, degree + 1)]
+        if self.system.size == 2:
+            return tuple(candidates(self.hamiltonian, functions, 0))
         sums = len(candidates(self.hamiltonian, functions, 0))
         offered = candidates(self.hamiltonian, functions, 3 * budget)
         return independent(self.hamiltonian, offered, length)[: sums + budget]
@@ -134,7 +133,7 @@ def _best_length(
 ) -> Optimised:
     """Shorten or stretch P's basis for as long as that helps."""
     start = found
-    for factor in (0.75, 1 / 0.75) if search.system.size > 2 else ():
+    for factor in (0.75, 1 / 0.75):
         while 0.15 < (ratio := factor * found.ratio) < 5:
             new = search.solve(jastrow, found.trial.features, ratio, points)
             if not _is_better(new, found):

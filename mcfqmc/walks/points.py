@@ -53,6 +53,7 @@ class Sampler:
     """
 
     def __init__(self, compact: Model) -> None:
+        compact = compact.filled
         usual, length = tempered_power(compact), compact.trial.length
         step = 0.3 * length * math.sqrt(compact.system.masses.min())
         seeds = stream(Purpose.OPTIMISER).spawn(_GROUPS)
@@ -65,6 +66,7 @@ class Sampler:
     def draw(self, model: Model, count: int) -> Points:
         if model.system.size == 2:
             return _quadrature(model)
+        model = model.filled
         for chains in self._chains[:-1]:
             chains.model = model
         parts, steps = [], 4 + model.system.size // 2

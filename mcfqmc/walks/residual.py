@@ -37,7 +37,6 @@ class ResidualWalk:
         return Propagation(
             energy=plan.centre,
             shifts=plan.grid - plan.centre,
-            power=float(plan.sampling.power),
             fast_rate=3 * plan.kinetic_energy - plan.centre,
             stiffness=4 * plan.kinetic_energy / (system.hbar2_over_m * system.freedom),
             freedom=system.freedom,
@@ -59,14 +58,14 @@ class ResidualWalk:
 
     def _block(self, seed: np.random.SeedSequence, batches: int, keep: int) -> Sample:
         model, plan, walk = self.model, self.plan, self._propagation
-        chains, moves = thermalised(model, plan.sampling, LANES, seed)
+        chains, moves = thermalised(model.filled, plan.sampling, LANES, seed)
         spacing = min(math.ceil(0.4 * plan.sampling.relaxation), 16)
         starts = chains.advance(moves, spacing, batches * plan.sweeps)
         walkers = new_walkers(batches, plan.depth, starts.shape[1], model.hamiltonian.components)
         sums, scores = aligned(3), aligned(plan.depth - 1, len(plan.grid))
         residual_walk(
-            model.guide, model.hamiltonian.forces, model.program, chains.work,
-            walk, chains.stream, starts, walkers, sums, scores,
+            model.guide, model.hamiltonian.forces, model.program, model.new_work(),
+            walk, chains.stream, starts, moves.power * chains.log_guides, walkers, sums, scores,
         )  # fmt: skip
         count = batches * LANES
         norm, potential, residual = sums.sum(axis=-1) / (count * plan.sweeps)
