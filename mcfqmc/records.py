@@ -1,6 +1,7 @@
 """What passes between walks, statistics and files: a plan, each seed's sums, and a run of them."""
 
 import hashlib
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -55,12 +56,15 @@ class Threshold:
 
 @dataclass(frozen=True)
 class Unbound:
-    """The verdict, before any walk, that there is no such bound state."""
+    """The verdict, before any walk, that there is no bound state to walk for."""
 
     threshold: Threshold
     reason: str
+    missed: bool = False  # the level may well be bound, but the optimiser cannot reach it
 
     def explanation(self, spec: Spec) -> str:
+        if self.missed:
+            return f"{self.reason}."
         return f"No bound state was found below {self.threshold.phrase(spec)}. {self.reason}."
 
 
@@ -77,6 +81,8 @@ class Plan:
     estimate: float  # the level's variational energy
     kinetic_energy: float  # roughly
     table_error: float
+    lowest: float = -math.inf  # a root beyond these two is nearer to another level
+    highest: float = math.inf
     sweeps: int = 1  # residual walk: samples of <χ|r> for each walker
     own_ratios: bool = False  # cancellation walk: each seed cancels with its own x_i / x_{i-1}
     ratios: Array = field(default_factory=lambda: np.zeros((0, 0)))  # or else with these

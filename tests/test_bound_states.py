@@ -6,8 +6,9 @@ import h5py
 import numpy as np
 import pytest
 
+from mcfqmc import InputError
 from mcfqmc.analysis.structure import shell_volumes
-from tests.helpers import DEEP, VOLKOV, assert_energy, assert_radius, bosons, solved
+from tests.helpers import DEEP, VOLKOV, WELL, assert_energy, assert_radius, bosons, solved
 from validation import oracle
 from validation.common import shipped
 
@@ -137,3 +138,46 @@ def test_a_target_beyond_the_truncation_ends_with_a_warning():
     result = solved(spec, target_error=0.2, **QUICK)
     assert 0.7 < result.truncation / (result.energy + 100.657288) < 2.5
     assert "target_error was not reached" in result.warnings[0]
+
+
+LADDER = bosons(1, [{"form": "gaussian", "strength": -2000, "range": 8}])
+
+
+def test_a_trial_of_another_level_does_not_pass_for_this_one():
+    result = solved(LADDER, state=1, trial={"form": "gaussian", "width": 0.76}, **QUICK)
+    assert (result.status, result.energy) == ("no_root", None)
+    assert "not that of state 1" in result.warnings[0]
+
+
+def test_a_grid_finds_a_high_level_without_its_number():
+    assert_energy(solved(LADDER, energy_grid=[-800, -790], **QUICK), -795.78, 0.01, 0.01)
+
+
+@pytest.mark.parametrize("state", [8, 16, 30])
+def test_a_high_level_is_right_or_refused(state):
+    result = solved(shipped("atoms/hydrogen"), state=state, **QUICK)
+    if result.status == "ok" or state == 8:
+        assert_energy(result, -0.5 / (state + 1) ** 2, 1e-4 if state > 8 else 1e-6)
+    else:
+        assert result.status == "no_root"
+
+
+def test_a_trial_that_is_far_too_narrow_gives_no_bare_number():
+    assert solved(WELL, trial={"form": "gaussian", "width": 0.2}, **QUICK).warnings
+
+
+def test_a_target_below_the_tables_accuracy_is_given_up():
+    well = [{"form": "formula", "expression": "-50 * step(2 - r)"}]
+    result = solved(bosons(2, well), iterations=3, target_error=1e-7, **QUICK)
+    assert "target_error was not reached" in result.warnings[0]
+
+
+def test_chains_that_would_collapse_are_refused():
+    term = {"form": "yukawa", "strength": -300, "range": 1, "acts_on": "chains"}
+    with pytest.raises(InputError, match="both of its links"):
+        solved(bosons(3, [term]))
+
+
+def test_too_many_kinds_of_cluster_are_refused():
+    with pytest.raises(InputError, match="65536 different clusters"):
+        solved(bosons([{"name": name, "count": 3} for name in "abcdefgh"]))

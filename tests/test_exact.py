@@ -107,15 +107,14 @@ def test_halo_states_keep_their_relative_accuracy(dimensions, kappa):
 
 
 @pytest.mark.parametrize("depth", [5.0, 0.3, 0.05])
-@pytest.mark.parametrize("breaks", [(1.0,), ()])
-def test_a_disc_binds_however_shallow_it_is(depth, breaks):
+def test_a_disc_binds_however_shallow_it_is(depth):
     def mismatch(log_kappa):
         kappa = np.exp(log_kappa)
         k = np.sqrt(depth - kappa**2)
         return k * special.j1(k) / special.j0(k) - kappa * special.k1(kappa) / special.k0(kappa)
 
     expected = -np.exp(2 * root(mismatch, -60, np.log(depth) / 2 - 1e-9))
-    problem = RadialProblem(lambda r: -depth * (r < 1), 1.0, 2, False, breaks)
+    problem = RadialProblem(lambda r: -depth * (r < 1), 1.0, 2, False)
     assert level(problem, 0).energy == close(expected)
 
 

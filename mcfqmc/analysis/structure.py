@@ -33,10 +33,6 @@ class Curve(NamedTuple):
     values: Array
     errors: Array
 
-    @property
-    def centres(self) -> Array:
-        return np.asarray(0.5 * (self.edges[1:] + self.edges[:-1]))
-
 
 @dataclass(frozen=True, eq=False)
 class Structure:
@@ -164,6 +160,11 @@ class _Eigenfunction:
         """∫ R r^(d-1) dr over each bin, up to a factor."""
         return _at_root(self.energy, depth, *self.by_seed)[1][:, -1]
 
+    def fits_its_bins(self) -> bool:
+        """The bins are made for F0, and a much wider φ runs past their end."""
+        sums = np.abs(self.wave_sums(self.depth))
+        return bool(np.isfinite(sums).all() and sums[0, -4:].sum() < 1e-3 * sums[0].sum())
+
     def wave(self) -> Curve:
         edges, d = self.observables.edges, self.system.dimensions
         measure = np.diff(edges**d) / d
@@ -218,7 +219,7 @@ def structure(pool: Pool, energy: Energy, observables: Observables) -> Structure
     phi, rows = _Eigenfunction(pool, energy, observables), observables.histograms
     scalars, correction = phi.first_order()
     two = phi.system.size == 2
-    if two and correction > _POOR_TRIAL and len(pool.seeds) > 1:
+    if two and correction > _POOR_TRIAL and len(pool.seeds) > 1 and phi.fits_its_bins():
         scalars, curves = phi.from_square()
     else:
         curves = phi.first_order_curves()

@@ -138,7 +138,10 @@ def combine(run: Run, analyses: Sequence[Analysis | None]) -> Result:
     if run.unbound:
         warnings = [*result.warnings, run.unbound.explanation(spec)]
         return replace(
-            result, status="not_bound", threshold=run.unbound.threshold.energy, warnings=warnings
+            result,
+            status="no_root" if run.unbound.missed else "not_bound",
+            threshold=run.unbound.threshold.energy,
+            warnings=warnings,
         )
     if done:
         worst = next((each for each in done if each.status != "ok"), done[0])

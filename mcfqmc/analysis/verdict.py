@@ -10,6 +10,7 @@ from mcfqmc.records import Plan
 from mcfqmc.result import Status, with_error
 from mcfqmc.spec import Spec
 
+_BETTER = "Use a better trial function, more walkers, or another number of iterations."
 _DOUBTFUL_RADIUS = 0.01
 
 
@@ -32,8 +33,8 @@ def _no_root(spec: Spec, plan: Plan, energy: Energy) -> str | None:
         text += f" There is one near {energy.value:.4g} {unit}."
     else:
         text += f" A variational estimate puts the state near {plan.estimate:.4g} {unit}."
-    if asked[0] <= plan.estimate <= asked[-1]:
-        return text + " The fraction may be too short or too noisy: raise iterations or walkers."
+    if not given or asked[0] <= plan.estimate <= asked[-1]:
+        return f"{text} {_BETTER}"
     return text + " Move the grid there, or set energy_grid: auto."
 
 
@@ -49,17 +50,25 @@ def judge(spec: Spec, plan: Plan, energy: Energy, seeds: int) -> tuple[Status, l
 
 def _judge_root(spec: Spec, plan: Plan, energy: Energy, seeds: int) -> tuple[Status, list[str]]:
     unit, threshold = spec.units.energy, plan.threshold
+    # Where the optimiser saw the level well below the threshold, a failure is the walk's own.
+    seen = plan.estimate < 1.05 * threshold.energy
+    own_choice = spec.trial == "auto" and spec.method == "residual"
     if reason := _no_root(spec, plan, energy):
-        if spec.energy_grid == "auto" and plan.estimate > 1.05 * threshold.energy:
+        if spec.energy_grid == "auto" and not seen:
             return "not_bound", [f"No root was found below {threshold.phrase(spec)}."]
         return "no_root", [reason]
     error = float(np.nan_to_num(energy.error))
     gap = threshold.energy - energy.value
     root = f"The root, {with_error(energy.value, error)} {unit},"
     if gap < 2 * math.hypot(error, threshold.error):
-        if spec.method == "cancellation" and 4 * error > threshold.energy - plan.estimate > 0:
-            return "no_root", [f"{root} is lost in noise. Use more walkers or fewer iterations."]
+        if seen and not own_choice:
+            return "no_root", [f"{root} is lost in noise. {_BETTER}"]
         return "not_bound", [f"{root} is not clearly below {threshold.phrase(spec)}."]
+    if spec.energy_grid == "auto" and not plan.lowest < energy.value < plan.highest:
+        return "no_root", [
+            f"{root} is not that of state {spec.state}, which lies near {plan.estimate:.4g} {unit}. "
+            "The trial function suits another level, or the fraction is too short."
+        ]
 
     warnings = []
     if energy.slope_doubt > 0.3:
@@ -80,14 +89,19 @@ def _judge_root(spec: Spec, plan: Plan, energy: Energy, seeds: int) -> tuple[Sta
             "With so many seeds of so few walkers, a bias of order 1/walkers may exceed the error. "
             "Use at least 100 times as many walkers as seeds."
         )
-    if len(np.intersect1d(energy.brackets, energy.poles)) or energy.fit.unresolved > max(
+    if spec.method == "residual" and (len(energy.poles) or len(energy.brackets) > 1):
+        warnings.append(
+            "The fraction is deeper than the noise allows, and has false poles near the root. "
+            "Use fewer iterations, or iterations: auto."
+        )
+    elif len(np.intersect1d(energy.brackets, energy.poles)) or energy.fit.unresolved > max(
         0.5 * error, energy.floor
     ):
         warnings.append(
             "The grid is too wide for Ω(E) to be fitted: its curvature or a pole may have moved "
             f"the root. Use a narrower grid of five points around {energy.value:.4g} {unit}."
         )
-    if len(energy.brackets) > 1:
+    elif len(energy.brackets) > 1:
         warnings.append("The grid holds more than one root, and the lowest is reported.")
     return "ok", warnings + _convergence(spec, plan, energy, error, gap)
 

@@ -43,15 +43,14 @@ class RadialProblem:
     """H = -kinetic ∇² + V(r), where kinetic = ħ²/2μ, in any consistent units.
 
     V vanishes at infinity. It may have a Coulomb tail, and a 1/r core unless the state is even in
-    one dimension. `odd` is odd parity in one dimension, and l = 1 in two or three. `breaks` are
-    radii at which V is known to jump; other jumps and kinks are found, at some cost.
+    one dimension. `odd` is odd parity in one dimension, and l = 1 in two or three. Jumps and kinks
+    are found by themselves.
     """
 
     potential: Radial
     kinetic: float
     dimensions: int
     odd: bool
-    breaks: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -229,7 +228,7 @@ def _first_mesh(problem: RadialProblem) -> _Mesh:
         raise ValueError("the attraction grows as 1/r² or faster, so there is no lowest level")
     inner = max(r[np.argmax(np.abs(coupling) >= 1e-6 * strength)] / length, 1e-12)
     edges = 2.0 ** np.arange(np.floor(np.log2(inner)) - 1, np.log2(_REACH) + 1)
-    mesh = _Mesh(problem, length, np.union1d(edges, [0.0, *np.divide(problem.breaks, length)]))
+    mesh = _Mesh(problem, length, np.append(0.0, edges))
     while True:
         allowed = np.abs(mesh.v).max(axis=1) + strength / (mesh.widths * mesh.edges[1:])
         coarse = mesh.misfit(mesh.potential) > 1e-10 * allowed

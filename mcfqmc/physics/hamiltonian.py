@@ -30,6 +30,13 @@ def _independent(vectors: Array) -> list[int]:
     return chosen
 
 
+def _check_chain(term: Term, where: str, system: System) -> None:
+    """Two attractive 1/r links fall as 1/r² when a triple shrinks, and can make it collapse."""
+    strength, link = term.chain_factors()
+    if strength < 0:
+        radial.check_ends(lambda r: strength * link(r) ** 2, where, system.hbar2_over_m, 3)
+
+
 @dataclass(frozen=True, eq=False)
 class Hamiltonian:
     system: System
@@ -42,6 +49,8 @@ class Hamiltonian:
             radial.check_ends(
                 term.values, f"potential[{n}]", system.hbar2_over_m, system.dimensions
             )
+            if term.acts_on == "chains" and system.size > 2:
+                _check_chain(term, f"potential[{n}], with both of its links,", system)
         hamiltonian = cls(system, spec.potential)
         hamiltonian.forces  # noqa: B018 (tabulating refuses a potential that is not finite)
         return hamiltonian

@@ -14,15 +14,13 @@ from mcfqmc.analysis.energy import Energy, solve
 from mcfqmc.analysis.pool import Pool, jackknife_error
 from mcfqmc.arrays import Array
 from mcfqmc.physics import series
-from mcfqmc.physics.exact import level
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.physics.trial import Model
-from mcfqmc.pipeline.thresholds import FREE, Thresholds
+from mcfqmc.pipeline.levels import find_level
 from mcfqmc.pipeline.walk import Walk
-from mcfqmc.records import Plan, Threshold, Trial, Unbound
+from mcfqmc.records import Plan, Trial, Unbound
 from mcfqmc.spec import Spec
 from mcfqmc.walks import metropolis
-from mcfqmc.walks.optimiser import Optimised, optimise
 from mcfqmc.walks.residual import BLOCKS, LARGEST_BLOCK
 from mcfqmc.walks.streams import Purpose, Spread
 
@@ -31,46 +29,6 @@ _DEEPEST = 11
 _MOST_PILOTS = 8
 _MOST_SWEEPS = 32
 _EVALUATIONS_PER_BLOCK = 32_000
-_HIGHEST_LEVEL_SOUGHT = 12
-
-
-def _level_in(spec: Spec, hamiltonian: Hamiltonian, threshold: float, spread: Spread) -> int:
-    """The level to optimise for: the one that a given grid holds, or else the spec's `state`."""
-    if isinstance(spec.energy_grid, str):
-        return spec.state
-    low, high = spec.energy_grid[0], spec.energy_grid[-1]
-    inside = []
-    for number in range(max(_HIGHEST_LEVEL_SOUGHT, spec.state + 1)):
-        found = optimise(hamiltonian, number, threshold, spread, rough=True)
-        if found is None or found.state.energy > threshold:
-            break
-        slack = 2 * found.state.error + 0.2 * found.state.spread
-        if low - slack <= found.state.energy <= high + slack:
-            inside.append(number)
-        if found.state.energy > high:
-            break
-    return spec.state if spec.state in inside or not inside else inside[0]
-
-
-def find_state(
-    spec: Spec, hamiltonian: Hamiltonian, spread: Spread, rough: bool = False
-) -> tuple[Optimised, Threshold] | Unbound:
-    """The best trial function for the spec's level, and its threshold, if it may be bound."""
-    thresholds = Thresholds(hamiltonian, spread)
-    threshold = thresholds.lowest()
-    number = _level_in(spec, hamiltonian, threshold.energy, spread)
-    if hamiltonian.system.size == 2 and level(hamiltonian.radial_problem(), number) is None:
-        return Unbound(FREE, f"The radial equation has no level {number} of {spec.parity} parity")
-    found = optimise(hamiltonian, number, threshold.energy, spread, rough)
-    if found is None:
-        return Unbound(threshold, "The potential attracts nowhere")
-    state = found.state
-    if abs(state.energy - threshold.energy) < 0.05 * abs(threshold.energy) + 10 * threshold.error:
-        threshold = thresholds.lowest(rough=False)
-    if state.floor > threshold.energy or state.energy >= 0:
-        reached = f"{state.energy:.6g} {spec.units.energy}"
-        return Unbound(threshold, f"The best trial function for level {number} reached {reached}")
-    return found, threshold
 
 
 def _grid(centre: float, half_width: float) -> Array:
@@ -173,12 +131,10 @@ def make_plan(
 ) -> Plan | Unbound:
     """`given` is the spec's own trial function, if it has one."""
     announce("finding the state" if given else "optimising the trial function")
-    search = find_state(
-        spec, hamiltonian, spread, rough=given is not None and hamiltonian.system.size > 2
-    )
+    search = find_level(spec, hamiltonian, spread, rough=given is not None)
     if isinstance(search, Unbound):
         return search
-    found, threshold = search
+    found, threshold, lowest, highest = search
     state, residual = found.state, spec.method == "residual"
     announce("pilot run")
     model = Model(hamiltonian, given or found.trial)
@@ -202,6 +158,8 @@ def make_plan(
         state.energy,
         found.kinetic_energy(hamiltonian),
         hamiltonian.table_error,
+        lowest=lowest,
+        highest=highest,
     )
     pilot = _Pilot(spec, hamiltonian, spread)
     return (_plan_residual if residual else _plan_cancellation)(spec, plan, pilot)

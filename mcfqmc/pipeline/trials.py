@@ -9,7 +9,7 @@ from mcfqmc.errors import InputError
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.physics.trial import gaussian_trial
 from mcfqmc.pipeline.job import Job
-from mcfqmc.pipeline.planning import find_state
+from mcfqmc.pipeline.levels import find_level
 from mcfqmc.pipeline.resources import default_threads, workers
 from mcfqmc.records import Trial, Unbound
 from mcfqmc.spec import GaussianTrial, Spec, TrialFile
@@ -72,8 +72,8 @@ def optimise_to_file(job: Job, announce: Callable[[str], None]) -> State | Unbou
     announce("optimising the trial function")
     with workers(job.threads or default_threads()) as team:
         # On another thread, so that this one hears a signal even while kernels compile.
-        search = team.start(lambda: find_state(spec, hamiltonian, team.spread)).result()
+        search = team.start(lambda: find_level(spec, hamiltonian, team.spread)).result()
     if isinstance(search, Unbound):
         return search
-    write_trial(path, job.loaded, search[0].trial)
-    return search[0].state
+    write_trial(path, job.loaded, search.optimised.trial)
+    return search.optimised.state

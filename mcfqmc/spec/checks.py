@@ -51,6 +51,12 @@ def _check_particles(particles: tuple[Species, ...]) -> Iterator[Problem]:
     fixed = sum(species.count for species in particles if math.isinf(species.mass_ratio))
     if total > limits.PARTICLES:
         yield Problem(path, f"holds {total} particles, past the limit of {limits.PARTICLES}.")
+    elif (clusters := math.prod(species.count + 1 for species in particles)) > limits.CLUSTERS:
+        yield Problem(
+            path,
+            f"can form {clusters} different clusters, past the limit of {limits.CLUSTERS}: each "
+            "must be solved to find the break-up threshold. Use fewer species.",
+        )
     if fixed > 1:
         yield Problem(
             path,

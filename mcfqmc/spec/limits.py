@@ -10,6 +10,7 @@ MAGNITUDE = 1e100  # so that a product of three numbers cannot overflow
 
 PARTICLES = 24
 SPECIES = 8
+CLUSTERS = 512  # each possible fragment is solved, to find the break-up threshold
 TERMS = 100
 STATE = 100
 WALKERS = 10**12

@@ -14,7 +14,7 @@ from mcfqmc.walks.streams import Spread
 
 _CHUNK = 512
 _TASK = 4 * _CHUNK
-_SPARE_STATES = 8
+_SPARE_STATES = 7
 _FEW_POINTS = 60
 
 

@@ -36,6 +36,7 @@ class Optimised:
 
     trial: Trial
     states: list[State]
+    next_energy: float  # an upper limit of the next level's
     test: Points
 
     @property
@@ -94,9 +95,11 @@ class _Search:
         )
         cut = 1e-13 if self.system.size == 2 else 1e-11
         states = lowest_states(
-            Model(self.hamiltonian, trial), *points, self.level + 1, self.spread, cut
+            Model(self.hamiltonian, trial), *points, self.level + 2, self.spread, cut
         )
-        return Optimised(replace(trial, coefficients=states[-1].coefficients), states, points[1])
+        above = states.pop().ceiling if len(states) > self.level + 1 else math.inf
+        trial = replace(trial, coefficients=states[-1].coefficients)
+        return Optimised(trial, states, above, points[1])
 
     def refit(
         self, jastrow: Jastrow, found: Optimised, points: Points, smoothing: float

@@ -25,6 +25,11 @@ def moments_from(kinetic_term: Array, residual: Array, scores: Array) -> Array:
     return np.vstack([kinetic_term, kinetic_term + np.cumsum(differences, axis=0)]).T
 
 
+def _over_guide(log_guide: Array) -> Array:
+    """1/ψ. Where that would overflow, a walker has long since lost its weight."""
+    return np.asarray(np.exp(np.minimum(-log_guide, 300)))
+
+
 @dataclass(frozen=True, eq=False)
 class ResidualWalk:
     model: Model
@@ -53,7 +58,7 @@ class ResidualWalk:
             weights,
             from_lanes(trial[:, 0]),
             from_lanes(trial[:, 1]),
-            weights[:, 0] * np.exp(-walkers.log_guide[level, batches].ravel()),
+            weights[:, 0] * _over_guide(walkers.log_guide[level, batches].ravel()),
         )
 
     def _block(self, seed: np.random.SeedSequence, batches: int, keep: int) -> Sample:
@@ -88,11 +93,11 @@ class ResidualWalk:
         sets = None
         if keep:
             chosen = np.sort(chains.random.choice(count, min(keep, count), replace=False))
-            guide = np.exp(walkers.log_guide.reshape(plan.depth, count, 1)[:, chosen])
+            scale = _over_guide(walkers.log_guide.reshape(plan.depth, count, 1)[:, chosen])
             every = [self._set(walkers, k, slice(None), 1 / len(chosen)) for k in range(plan.depth)]
             sets = WalkerSets(
                 np.array([each.positions[chosen] for each in every]),
-                np.array([each.weights[chosen] for each in every]) / guide,
+                np.array([each.weights[chosen] for each in every]) * scale,
             )
         return Sample(0, np.array(norm), moments, scalars, histograms, sets)
 
