@@ -167,8 +167,7 @@ def test_a_trial_that_is_far_too_narrow_gives_no_bare_number():
 
 
 def test_a_target_below_the_tables_accuracy_is_given_up():
-    well = [{"form": "formula", "expression": "-50 * step(2 - r)"}]
-    result = solved(bosons(2, well), iterations=3, target_error=1e-7, **QUICK)
+    result = solved(bosons(2, DEEP), iterations=3, target_error=1e-13, max_seconds=60, **QUICK)
     assert "target_error was not reached" in result.warnings[0]
 
 

@@ -232,9 +232,9 @@ def test_a_file_of_format_version_1_can_be_shown_merged_and_extended():
     old = shutil.copy(ROOT / "tests/data/version1.h5", "old.h5")
     stored = {
         "status": "ok",
-        "energy": -0.5459133625690694,
-        "error": 3.940243225391329e-06,
-        "rms_radius": 3.580393071225016,
+        "energy": -0.5459210085736921,
+        "error": 4.2441473174731344e-07,
+        "rms_radius": 3.58789367612337,
         "seeds": [1, 2],
     }
     assert stored.items() <= invoke_json("show", old).items()

@@ -66,7 +66,7 @@ def _judge_root(spec: Spec, plan: Plan, energy: Energy, seeds: int) -> tuple[Sta
         return "not_bound", [f"{root} is not clearly below {threshold.phrase(spec)}."]
     if spec.energy_grid == "auto" and not plan.lowest < energy.value < plan.highest:
         return "no_root", [
-            f"{root} is not that of state {spec.state}, which lies near {plan.estimate:.4g} {unit}. "
+            f"{root} is not that of state {spec.state}, near {plan.estimate:.4g} {unit}. "
             "The trial function suits another level, or the fraction is too short."
         ]
 

@@ -67,7 +67,7 @@ def _further_seeds(spec: Spec, result: Result) -> int:
     error, truncation = result.error, result.truncation or 0.0
     if truncation >= target:
         # Less noise may allow a deeper level. Once the noise is far below the truncation, it won't.
-        target = truncation / 4 if spec.iterations == "auto" else max(target, truncation / 4)
+        target = truncation / 4 if spec.iterations == "auto" else truncation
         if count < 32 and spec.iterations == "auto":
             return max(32 - count, math.ceil(count * ((error / target) ** 2 - 1)))
     return max(1, math.ceil(count * ((error / target) ** 2 - 1))) if error >= target else 0
