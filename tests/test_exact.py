@@ -130,7 +130,7 @@ def test_a_kink_is_found():
 
 def test_a_hard_sphere_only_moves_the_origin():
     problem = RadialProblem(
-        lambda r: np.where(r < 1, np.inf, -100 * np.exp(2 - 2 * r)), 1.0, 3, False, (1.0,)
+        lambda r: np.where(r < 1, np.inf, -100 * np.exp(2 - 2 * r)), 1.0, 3, False
     )
     found = level(problem, 1)
     assert found.energy == close(bessel_levels(10.0, odd=True)[1], 1e-8)
