@@ -1,5 +1,5 @@
 # ⁴He with the paper's trial functions and three iterations, in about five minutes
-# The paper: -29.88 ± 0.59 MeV. Three iterations stop short of the exact -30.418 MeV.
+# The paper: -29.88 ± 0.59 MeV. Exact: -30.418 MeV. Three iterations leave a truncation.
 system: {particles: 4, hbar2_over_m: 41.47}   # identical, and symmetric in space
 potential:                                    # Volkov's, between every pair
   - {form: gaussian, strength: -83.34, range: 1.60}

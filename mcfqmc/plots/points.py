@@ -81,6 +81,7 @@ def omega_by_energy(tables: Tables, axes: Axes) -> None:
     if np.isfinite(spread):
         low, high = root - origin - spread, root - origin + spread
         label = "spread of single seeds"
+        axes.set_xlim(axes.get_xlim())  # a wide spread must not squeeze the grid
         axes.axvspan(low, high, color=style.ORANGE, alpha=0.18, lw=0, zorder=0, label=label)
     axes.locator_params("x", nbins=5)
     axes.set_xlabel(_offset_label(table.columns["energy"], origin))
