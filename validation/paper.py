@@ -5,6 +5,10 @@
 Outputs go to runs/paper, where `make figures` finds them. Runs that are there already are resumed.
 """
 
+import os
+import subprocess
+import sys
+import tempfile
 from pathlib import Path
 
 import h5py
@@ -12,7 +16,7 @@ import numpy as np
 
 import mcfqmc
 from mcfqmc.result import with_error
-from validation.common import deviation, finish, heading, row, selected, shipped
+from validation.common import CONFIGS, deviation, finish, heading, row, selected, shipped
 
 FOLDER = Path("runs/paper")
 # The exact energy, the paper's result, and the largest error that passes.
@@ -53,6 +57,19 @@ def _compare_weights() -> list[str]:
     return ["the moments of helium4"] * bool(np.abs(off).max() > 3)
 
 
+def _full_size() -> list[str]:
+    """One seed at the paper's 200,000 walkers, with nothing compiled yet: the peak of memory."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "mcfqmc", "run", CONFIGS / "paper/helium4_full.yaml"]
+        command += ["--seed", "1", "--quiet", "--output", Path(folder) / "run.h5"]
+        print(flush=True)
+        process = subprocess.Popen(command, env=os.environ | {"NUMBA_CACHE_DIR": folder})
+        _, status, usage = os.wait4(process.pid, 0)
+    megabytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+    print(f"It took {megabytes:.0f} MB at the peak.")
+    return ["the full size"] * (status != 0 or megabytes >= 500)
+
+
 def main() -> None:
     misses, names = [], selected(CASES)
     heading("State", "Exact", "Paper", "mcfqmc", "Truncation", "Deviation", "Seconds")
@@ -71,7 +88,9 @@ def main() -> None:
             f"{result.seconds:.0f}",
         )
         misses += [name] * (not (abs(off) <= 3 and (result.error or np.inf) <= allowed))
-    finish(misses + (_compare_weights() if "helium4" in names else []))
+    if "helium4" in names:
+        misses += _compare_weights()
+    finish(misses + (_full_size() if selected(["full"]) else []))
 
 
 if __name__ == "__main__":

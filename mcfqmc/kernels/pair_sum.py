@@ -28,7 +28,7 @@ from mcfqmc.kernels.simd import (
 
 _LOG2_E = 1 / math.log(2)
 _SOURCES_PER_TILE = 128  # summed in float32, and small enough for the first-level cache
-_BATCHES_PER_TASK = 32
+_TARGETS_PER_TASK = 512
 _CHEBYSHEV_DEGREE = 24
 _FARTHEST = 115.0  # g is taken as constant past this s, where it has fallen by 1e-35
 
@@ -205,14 +205,16 @@ def green_sums(
     shape = _shape(dimensions)
     units = np.maximum(np.abs(weights).max(axis=0), 1e-300)
     table = np.zeros((-(-len(sources) // 4) * 4, dimensions + 2), np.float32)
-    table[: len(sources)] = np.hstack([sources * _LOG2_E, weights / units])
-    batches = to_lanes(targets * _LOG2_E, np.float32)
-    sums = aligned(len(batches), 2)
+    np.multiply(sources, _LOG2_E, out=table[: len(sources), :dimensions])
+    np.divide(weights, units, out=table[: len(sources), dimensions:])
+    sums = np.empty((len(targets), 2))
 
     def task(start: int) -> None:
-        part = slice(start, start + _BATCHES_PER_TASK)
-        scratch = aligned(2, _SOURCES_PER_TILE, dtype=np.float32)
-        _all_pairs(batches[part], table, (0,) * dimensions, shape, scratch, sums[part])
+        part = slice(start, start + _TARGETS_PER_TASK)
+        batches = to_lanes(targets[part] * _LOG2_E, np.float32)
+        scratch, out = aligned(2, _SOURCES_PER_TILE, dtype=np.float32), aligned(len(batches), 2)
+        _all_pairs(batches, table, (0,) * dimensions, shape, scratch, out)
+        sums[part] = from_lanes(out)[: len(sums[part])] * (units * shape.scale)
 
-    list(spread(task, range(0, len(batches), _BATCHES_PER_TASK)))
-    return np.asarray(from_lanes(sums)[: len(targets)] * (units * shape.scale))
+    list(spread(task, range(0, len(targets), _TARGETS_PER_TASK)))
+    return sums

@@ -126,14 +126,18 @@ class System:
             matrix[k - 1] /= math.sqrt(1 / masses.sum() + 1 / self.masses[order[k]])
         return matrix
 
+    @cached_property
+    def inverse_jacobi(self) -> Array:
+        """(A, A - 1) maps them back, with the centre of mass at the origin."""
+        return np.linalg.inv(np.vstack([self.jacobi, self.centre_weights]))[:, :-1]
+
     def to_jacobi(self, positions: Array) -> Array:
         """(n, A, d) -> (n, M)."""
         return np.tensordot(positions, self.jacobi, (1, 1)).reshape(len(positions), -1)
 
     def from_jacobi(self, coordinates: Array) -> Array:
-        """(n, M) -> (n, A, d), with the centre of mass at the origin."""
-        inverse = np.linalg.inv(np.vstack([self.jacobi, self.centre_weights]))[:, :-1]
-        flat = coordinates.reshape(-1, self.size - 1) @ inverse.T
+        """(n, M) -> (n, A, d)."""
+        flat = coordinates.reshape(-1, self.size - 1) @ self.inverse_jacobi.T
         return flat.reshape(len(coordinates), self.dimensions, self.size).transpose(0, 2, 1)
 
     def splits(self) -> Iterator[tuple["System", "System"]]:

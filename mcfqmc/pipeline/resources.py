@@ -86,7 +86,8 @@ def _estimate_memory(spec: "Spec", threads: int) -> int:
     walkers = spec.walkers or 130_000
     stored = walkers if spec.store_walkers == "all" else min(int(spec.store_walkers or 0), walkers)
     if spec.method == "cancellation":
-        walking = walkers * row * (2 * sets + 10)
+        side_by_side = threads if particles * spec.system.dimensions == 2 else 1
+        walking = side_by_side * walkers * ((row + 16) * (sets + 1) + 150)
     else:
         walking = threads * min(walkers // 16, 8192) * row * (3 * sets + 40) + 16 * walkers
     return 300 * 2**20 + 40_000 * particles**2 * 16 + walking + 5 * stored * row * sets

@@ -21,12 +21,13 @@ from mcfqmc.walks.metropolis import sample_magnitude
 from mcfqmc.walks.streams import Spread
 
 _CHUNK = 2048
+_SLICE = 8 * _CHUNK  # whole sets are worked on in slices, to keep the temporary arrays small
 
 
 class _Set(NamedTuple):
-    points: Array  # (n, M) Jacobi coordinates
+    points: Array  # (n, M) Jacobi coordinates, times `scale`
+    scale: float
     weights: Array
-    positions: Array
     trial: Array  # F0
     potential: Array  # V
     left: Array  # f
@@ -62,17 +63,31 @@ class CancellationWalk:
         """On a line, points can be put in order and spread evenly."""
         return self.model.system.freedom == 1 and self.weighting == "mixture"
 
-    def _evaluated(self, points: Array, weights: Array, spread: Spread) -> _Set:
-        positions = self.model.system.from_jacobi(points)
-
+    def _evaluated(self, points: Array, scale: float, weights: Array, spread: Spread) -> _Set:
         def columns(start: int) -> Array:
-            part = positions[start : start + 8 * _CHUNK]
+            part = self.model.system.from_jacobi(points[start : start + _SLICE] / scale)
             right: Values = self.model.values(part)
             left = right if self.left is self.model else self.left.values(part)
             return np.array([right.function, right.potential_energy, left.function])
 
-        values = np.hstack(list(spread(columns, range(0, len(points), 8 * _CHUNK))))
-        return _Set(points, weights, positions, *values)
+        values = np.hstack(list(spread(columns, range(0, len(points), _SLICE))))
+        return _Set(points, scale, weights, *values)
+
+    def _positions(self, walkers: _Set, chosen: slice | Array) -> Array:
+        return self.model.system.from_jacobi(walkers.points[chosen] / walkers.scale)
+
+    def _measured(self, observables: Observables, walkers: _Set, spread: Spread) -> list[Array]:
+        def measure(start: int) -> tuple[Array, Array]:
+            part = slice(start, start + _SLICE)
+            weights, trial = walkers.weights[part], walkers.trial[part, None]
+            potential = trial * walkers.potential[part, None]
+            positions = self._positions(walkers, part)
+            return observables.measure(
+                Scored(positions, weights[:, None], trial, potential, weights)
+            )
+
+        parts = spread(measure, range(0, len(walkers.points), _SLICE))
+        return [np.sum(each, axis=0) for each in zip(*parts, strict=True)]
 
     def _start(self, seed: np.random.SeedSequence, spread: Spread) -> _Set:
         count = self.plan.walkers
@@ -83,9 +98,9 @@ class CancellationWalk:
             ),
             zip(starts, seed.spawn(len(starts)), strict=True),
         )
-        points = self.model.system.to_jacobi(np.vstack(list(parts)))
+        points = np.vstack([self.model.system.to_jacobi(part) for part in parts])
         if not self._evenly:
-            first = self._evaluated(points, np.ones(count), spread)
+            first = self._evaluated(points, 1.0, np.ones(count), spread)
             return first._replace(weights=np.sign(first.trial) / count)
         # Each point stands for the stretch of the half-line around it: the trapezoidal rule.
         points = points[np.argsort(np.abs(points[:, 0]))]
@@ -93,13 +108,21 @@ class CancellationWalk:
         stretch = np.diff(
             np.concatenate([[0], 0.5 * (distance[1:] + distance[:-1]), distance[-1:]])
         )
-        first = self._evaluated(points, stretch, spread)
+        first = self._evaluated(points, 1.0, stretch, spread)
         return first._replace(weights=stretch * first.trial)
 
     def _propagate(
-        self, sources: Array, weights: Array, random: np.random.Generator, spread: Spread
-    ) -> tuple[Array, Array]:
-        """Walkers for g convolved with the sources, in coordinates where (1 - ∇²) g = δ."""
+        self,
+        sources: Array,
+        weights: Array,
+        targets: Array,
+        random: np.random.Generator,
+        spread: Spread,
+    ) -> Array:
+        """Fill `targets` with walkers for g convolved with the sources, and return their weights.
+
+        The coordinates are those in which (1 - ∇²) g = δ.
+        """
         count, dimensions = self.plan.walkers, sources.shape[1]
         if self._evenly:
             # Mirror images keep noise of the other parity from growing with a deeper state's λ.
@@ -108,23 +131,25 @@ class CancellationWalk:
             half = 0.5 * (weights * np.where(sources[:, 0] < 0, sign, 1.0))[order]
             right = np.abs(sources[order])
             sources, weights = np.vstack([-right[::-1], right]), np.append(sign * half[::-1], half)
-            steps = _even_steps(count, random.random())
+            targets[:] = _even_steps(count, random.random())
         else:
             times = random.standard_exponential((count, 1))
-            steps = np.sqrt(2 * times) * random.normal(size=(count, dimensions))
+            random.standard_normal(out=targets)
+            targets *= np.sqrt(2 * times)
         if self.weighting == "literal":
             parents = np.arange(count) + count * random.integers(len(sources) // count, size=count)
         else:
             parents = _resample(weights, count, random.random())
-        targets, total = sources[parents] + steps, np.abs(weights).sum()
+        lengths, total = np.sqrt(np.einsum("nm,nm->n", targets, targets)), np.abs(weights).sum()
+        targets += sources[parents]
         if self.weighting == "none":
-            return targets, np.sign(weights[parents]) * total / count
+            return np.asarray(np.sign(weights[parents]) * total / count)
         both = np.column_stack([weights, np.abs(weights)])
         signed, absolute = green_sums(targets, sources, both, spread).T
         if self.weighting == "literal":
-            parent_green = np.exp(log_green(np.linalg.norm(steps, axis=1), dimensions))
-            return targets, signed / (count * parent_green)
-        return targets, signed / np.maximum(absolute, 1e-300) * total / count
+            parent_green = np.exp(log_green(lengths, dimensions))
+            return np.asarray(signed / (count * parent_green))
+        return np.asarray(signed / np.maximum(absolute, 1e-300) * total / count)
 
     def _series(
         self, first: _Set, row: int, seed: np.random.SeedSequence, spread: Spread
@@ -135,16 +160,20 @@ class CancellationWalk:
         random = np.random.default_rng(seed)  # the same numbers at every energy
         sets, ratios = [first], np.zeros(plan.depth)
         scores = [first.weights @ (first.potential * first.left)]
+        # Side by side and scaled, so that the sources of each step need no copy.
+        points = np.empty((plan.depth + 1, *first.points.shape))
+        np.multiply(first.points, scale, out=points[-1])
         for i in range(plan.depth):
-            sources, weights = sets[i].points, sets[i].weights * sets[i].potential
+            sources = points[plan.depth - i :][:2].reshape(-1, points.shape[2])
+            weights = sets[i].weights * sets[i].potential
             if i:
                 own = scores[i] / scores[i - 1] if scores[i - 1] else 0.0
                 ratios[i] = own if plan.own_ratios else plan.ratios[row, i]
                 before = sets[i - 1]
-                sources = np.vstack([sources, before.points])
                 weights = np.concatenate([weights, -ratios[i] * before.weights * before.potential])
-            targets, weights = self._propagate(scale * sources, weights / -binding, random, spread)
-            sets.append(self._evaluated(targets / scale, weights, spread))
+            targets = points[plan.depth - i - 1]
+            weights = self._propagate(sources, weights / -binding, targets, random, spread)
+            sets.append(self._evaluated(targets, scale, weights, spread))
             scores.append(weights @ (sets[-1].potential * sets[-1].left))
         return sets, np.array(scores), ratios
 
@@ -160,12 +189,14 @@ class CancellationWalk:
             to_powers = powers(ratios)
             scalars, histograms, kept = np.zeros((0, 0, 0)), np.zeros((0, 0, 0, 0)), None
             if self.observables:
-                measured = zip(*inner(self.observables.measure, map(_scored, sets)), strict=True)
-                scalars, histograms = (np.tensordot(to_powers, each, 1)[None] for each in measured)
+                measured = [self._measured(self.observables, each, inner) for each in sets]
+                scalars, histograms = (
+                    np.tensordot(to_powers, each, 1)[None] for each in zip(*measured, strict=True)
+                )
             if keep and row == len(rows) // 2:
                 chosen = np.random.default_rng(sampling).permutation(self.plan.walkers)[:keep]
                 weights = np.array([each.weights[chosen, None] for each in sets])
-                positions = np.array([each.positions[chosen] for each in sets])
+                positions = np.array([self._positions(each, chosen) for each in sets])
                 kept = WalkerSets(positions, weights * self.plan.walkers / len(chosen) / norm)
             return Sample(0, norm, to_powers @ scores, scalars, histograms, kept)
 
@@ -183,14 +214,3 @@ class CancellationWalk:
             each[len(rows) // 2].walkers,
             self.plan.own_ratios,
         )
-
-
-def _scored(walkers: _Set) -> Scored:
-    trial = walkers.trial[:, None]
-    return Scored(
-        walkers.positions,
-        walkers.weights[:, None],
-        trial,
-        trial * walkers.potential[:, None],
-        walkers.weights,
-    )
