@@ -71,6 +71,8 @@ def _judge_root(spec: Spec, plan: Plan, energy: Energy, seeds: int) -> tuple[Sta
         ]
 
     warnings = []
+    # A single sample has no error to hold the curvature against, and its noise looks like some.
+    tolerance = max(0.5 * error or 0.01 * abs(energy.value), energy.floor)
     if energy.slope_doubt > 0.3:
         warnings.append(
             "Ω(E) is so noisy that even its slope is in doubt, and so the error is unreliable. Use "
@@ -94,9 +96,7 @@ def _judge_root(spec: Spec, plan: Plan, energy: Energy, seeds: int) -> tuple[Sta
             "The fraction is deeper than the noise allows, and has false poles near the root. "
             "Use fewer iterations, or iterations: auto."
         )
-    elif len(np.intersect1d(energy.brackets, energy.poles)) or energy.fit.unresolved > max(
-        0.5 * error, energy.floor
-    ):
+    elif len(np.intersect1d(energy.brackets, energy.poles)) or energy.fit.unresolved > tolerance:
         warnings.append(
             "The grid is too wide for Ω(E) to be fitted: its curvature or a pole may have moved "
             f"the root. Use a narrower grid of five points around {energy.value:.4g} {unit}."
