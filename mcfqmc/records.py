@@ -84,6 +84,7 @@ class Plan:
     lowest: float = -math.inf  # a root beyond these two is nearer to another level
     highest: float = math.inf
     sweeps: int = 1  # residual walk: samples of <χ|r> for each walker
+    spans: Array = field(default_factory=lambda: np.zeros((0, 2)))  # if any: see `walks.quasi`
     own_ratios: bool = False  # cancellation walk: each seed cancels with its own x_i / x_{i-1}
     ratios: Array = field(default_factory=lambda: np.zeros((0, 0)))  # or else with these
 
@@ -97,7 +98,7 @@ class Plan:
         trial = self.trial
         numbers = [trial.length, trial.feature_length, self.depth, self.walkers, self.sweeps]
         numbers += [self.sampling.power, self.sampling.size]
-        arrays = [numbers, self.grid, trial.series, trial.tails, trial.coefficients]
+        arrays = [numbers, self.grid, self.spans, trial.series, trial.tails, trial.coefficients]
         data = b"".join(np.asarray(each, "<f8").tobytes() for each in arrays)
         return hashlib.sha256(data + repr(trial.features).encode()).hexdigest()[:16]
 

@@ -5,6 +5,7 @@ import math
 import sys
 from pathlib import Path
 
+import h5py
 import yaml
 from click.testing import CliRunner
 
@@ -53,6 +54,12 @@ def invoke_json(*arguments, code=0):
 def solved(spec, **keys):
     """The result of a fresh run, which stays in run.h5."""
     return mcfqmc.run(spec | keys, output="run.h5", overwrite=True, quiet=True, threads=1)
+
+
+def stored(name):
+    """A dataset of the run that `solved` made."""
+    with h5py.File("run.h5") as file:
+        return file[f"parts/0/{name}"][()]
 
 
 def assert_energy(result, expected, largest_error, reference_error=0.0):

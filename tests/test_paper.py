@@ -1,13 +1,12 @@
 """The cancellation walk on the paper's problems, against deterministic answers."""
 
-import h5py
 import numpy as np
 import pytest
 
 from mcfqmc.physics.exact import level
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.spec import load_spec
-from tests.helpers import DEEP, WELL, assert_energy, assert_radius, bosons, solved
+from tests.helpers import DEEP, WELL, assert_energy, assert_radius, bosons, solved, stored
 
 
 def paper(width, centre, half_width=0.3, **keys):
@@ -37,11 +36,6 @@ STATES = {
         [-10.6066, -95.7247, -29.4996, -24.8196, -3.14094, -0.906187, -0.0725991],
     ),
 }
-
-
-def stored(name):
-    with h5py.File("run.h5") as file:
-        return file[f"parts/0/{name}"][()]
 
 
 def exact_level(spec):
@@ -91,7 +85,11 @@ def test_residual_walk_mends_the_papers_gaussian():
     result = solved(spec)
     assert_energy(result, -38.688517, 0.2)
     assert_radius(result, exact_level(spec).rms_distance, 0.1)
-    assert "radius" in result.warnings[0]
+
+
+def test_a_radius_from_a_trial_of_the_wrong_size_comes_with_a_warning():
+    result = solved(bosons(3, DEEP), trial={"form": "gaussian", "width": 2.2}, walkers=32_768)
+    assert any("radius" in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize("weights", ["literal", "none"])

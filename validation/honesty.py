@@ -21,7 +21,7 @@ from validation.common import deviation, finish, heading, row, selected, shipped
 from validation.references import CASES
 
 RUNS = 100
-NAMES = ("Volkov, A = 4", "Malfliet-Tjon V, A = 3", "deep Gaussian, A = 3, excited")
+NAMES = ("Volkov, A = 4", "Malfliet-Tjon V, A = 3", "deep Gaussian, A = 3, excited", "helium atom")
 
 
 def _results(spec: dict, folder: Path) -> list[mcfqmc.Result]:
@@ -38,6 +38,10 @@ def _results(spec: dict, folder: Path) -> list[mcfqmc.Result]:
         shutil.copy(blank, output)
         results.append(mcfqmc.run(spec | stopped | {"seeds": seeds}, output=output, quiet=True))
     return results
+
+
+def _mean_and_spread(values: np.ndarray) -> str:
+    return f"{values.mean():+.2f}, {values.std(ddof=1):.2f}"
 
 
 def main() -> None:
@@ -57,14 +61,15 @@ def main() -> None:
             results = _results(shipped(case.config, target_error=None), Path(folder))
         off = np.array([deviation(result, float(case.energy), 0.0) for result in results])
         radii = np.array([(each.rms_radius, each.rms_radius_error) for each in results], float)
-        radius_off = (radii[:, 0] - float(case.radius)) / radii[:, 1]
+        radius_off = (radii[:, 0] - float(case.radius or "nan")) / radii[:, 1]
         row(
             name,
             f"{np.median([result.error for result in results]):.0e}",
             f"{off.mean():+.2f}",
             f"{off.std(ddof=1):.2f}",
             f"{np.abs(off).max():.1f}",
-            *(f"{each.mean():+.2f}, {each.std(ddof=1):.2f}" for each in (off[::2], radius_off)),
+            _mean_and_spread(off[::2]),
+            _mean_and_spread(radius_off) if case.radius else "",
         )
         misses += [name] * (not (abs(off.mean()) <= 0.5 and 0.7 <= off.std(ddof=1) <= 1.25))
     finish(misses)

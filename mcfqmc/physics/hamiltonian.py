@@ -131,9 +131,12 @@ class Hamiltonian:
 
     @cached_property
     def is_even(self) -> bool:
-        """Whether every term starts from r = 0 with r², as a Gaussian does, and so ln φ too."""
+        """Whether every term that acts starts from r = 0 with r², as a Gaussian does."""
         r = self.length * np.array([1e-3, 2e-3, 3e-3])
-        steps = [np.abs(np.diff(term.values(r))) for term in self.terms]
+        acting = np.abs(self._matrices).max(axis=(1, 2, 3)) > 1e-12
+        terms = [*itertools.compress(self._pair_terms, acting)]
+        terms += (self._terms("triples") + self._terms("chains")) * (self.system.size > 2)
+        steps = [np.abs(np.diff(term.values(r))) for term in terms]
         return all(second >= 1.5 * first for first, second in steps)
 
     def cusp(self, kind: int) -> float:

@@ -20,7 +20,7 @@ from mcfqmc.pipeline.levels import find_level
 from mcfqmc.pipeline.walk import Walk
 from mcfqmc.records import Plan, Trial, Unbound
 from mcfqmc.spec import Spec
-from mcfqmc.walks import metropolis
+from mcfqmc.walks import metropolis, quasi
 from mcfqmc.walks.residual import BLOCKS, LARGEST_BLOCK
 from mcfqmc.walks.streams import Purpose, Spread
 
@@ -97,7 +97,8 @@ def _plan_residual(spec: Spec, plan: Plan, pilot: _Pilot) -> Plan:
     )
     best = 0.5 * direct / max(walked, 1e-6 * direct, 1e-300) * math.sqrt(2 * depth)
     sweeps = 2 ** round(math.log2(np.clip(np.nan_to_num(best), 1, _MOST_SWEEPS)))
-    block = min(128 * math.ceil(_EVALUATIONS_PER_BLOCK / (sweeps + depth) / 128), LARGEST_BLOCK)
+    # Sobol points are evenest in powers of two.
+    block = min(2 ** round(math.log2(_EVALUATIONS_PER_BLOCK / (sweeps + depth))), LARGEST_BLOCK)
     return replace(plan, depth=depth, sweeps=sweeps, walkers=spec.walkers or BLOCKS * block)
 
 
@@ -162,4 +163,7 @@ def make_plan(
         highest=highest,
     )
     pilot = _Pilot(spec, hamiltonian, spread)
-    return (_plan_residual if residual else _plan_cancellation)(spec, plan, pilot)
+    if not residual:
+        return _plan_cancellation(spec, plan, pilot)
+    spans = quasi.fit_spans(model, sampling, state.energy)
+    return _plan_residual(spec, replace(plan, spans=spans), pilot)

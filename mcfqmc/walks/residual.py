@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mcfqmc.arrays import Array
+from mcfqmc.kernels.functions import new_stream
 from mcfqmc.kernels.residual import Propagation, Walkers, new_walkers, residual_walk
 from mcfqmc.kernels.simd import LANES, aligned, from_lanes
 from mcfqmc.physics.observables import Observables, Scored
 from mcfqmc.physics.trial import Model
 from mcfqmc.records import Plan, Sample, WalkerSets
+from mcfqmc.walks import quasi
 from mcfqmc.walks.metropolis import thermalised
 from mcfqmc.walks.streams import Spread
 
@@ -61,16 +63,28 @@ class ResidualWalk:
             weights[:, 0] * _over_guide(walkers.log_guide[level, batches].ravel()),
         )
 
-    def _block(self, seed: np.random.SeedSequence, batches: int, keep: int) -> Sample:
-        model, plan, walk = self.model, self.plan, self._propagation
-        chains, moves = thermalised(model.filled, plan.sampling, LANES, seed)
+    def _starts(
+        self, seed: np.random.SeedSequence, random: np.random.Generator, batches: int
+    ) -> tuple[Array, Array]:
+        """The points that measure <χ|r>, and the logarithm of their density."""
+        plan = self.plan
+        if plan.spans.size:
+            return quasi.draw(self.model.system, plan.spans, batches, plan.sweeps, random)
+        chains, moves = thermalised(self.model.filled, plan.sampling, LANES, seed)
         spacing = min(math.ceil(0.4 * plan.sampling.relaxation), 16)
         starts = chains.advance(moves, spacing, batches * plan.sweeps)
+        return starts, moves.power * chains.log_guides
+
+    def _block(self, seed: np.random.SeedSequence, batches: int, keep: int) -> Sample:
+        model, plan, walk = self.model, self.plan, self._propagation
+        own, starting, walking = seed.spawn(3)
+        random = np.random.default_rng(own)
+        starts, log_densities = self._starts(starting, random, batches)
         walkers = new_walkers(batches, plan.depth, starts.shape[1], model.hamiltonian.components)
         sums, scores = aligned(3), aligned(plan.depth - 1, len(plan.grid))
         residual_walk(
             model.guide, model.hamiltonian.forces, model.program, model.new_work(),
-            walk, chains.stream, starts, moves.power * chains.log_guides, walkers, sums, scores,
+            walk, new_stream(walking), starts, log_densities, walkers, sums, scores,
         )  # fmt: skip
         count = batches * LANES
         norm, potential, residual = sums.sum(axis=-1) / (count * plan.sweeps)
@@ -82,7 +96,7 @@ class ResidualWalk:
             measured = []
             for level in range(plan.depth):
                 stride = -(-batches // _OBSERVED_BATCHES) if level else 1
-                part = slice(int(chains.random.integers(stride)), None, stride)
+                part = slice(int(random.integers(stride)), None, stride)
                 measured.append(
                     self.observables.measure(self._set(walkers, level, part, stride / count))
                 )
@@ -92,11 +106,12 @@ class ResidualWalk:
             )
         sets = None
         if keep:
-            chosen = np.sort(chains.random.choice(count, min(keep, count), replace=False))
+            chosen = np.sort(random.choice(count, min(keep, count), replace=False))
             scale = _over_guide(walkers.log_guide.reshape(plan.depth, count, 1)[:, chosen])
             every = [self._set(walkers, k, slice(None), 1 / len(chosen)) for k in range(plan.depth)]
+            positions = np.array([each.positions[chosen] for each in every])
             sets = WalkerSets(
-                np.array([each.positions[chosen] for each in every]),
+                quasi.turned(positions, random) if plan.spans.size else positions,
                 np.array([each.weights[chosen] for each in every]) * scale,
             )
         return Sample(0, np.array(norm), moments, scalars, histograms, sets)

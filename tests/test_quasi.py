@@ -1,0 +1,60 @@
+"""Quasi-random starting points against Gaussian integrals, and the choice of when to use them."""
+
+import numpy as np
+import pytest
+
+from mcfqmc.kernels.simd import from_lanes
+from mcfqmc.physics.system import System
+from mcfqmc.walks import quasi
+from tests.helpers import DEEP, assert_energy, bosons, solved, stored
+
+
+def integrals(system, function, blocks=24):
+    """The mean of a function of positions under exp(-Σ Jacobi²), once for each block."""
+    spans = np.column_stack(
+        [np.linspace(0.6, -0.3, system.size - 1), np.full(system.size - 1, 1.0)]
+    )
+    spans[:, 1] /= system.dimensions
+    random, means = np.random.default_rng(1), []
+    for _ in range(blocks):
+        starts, logs = quasi.draw(system, spans, 128, 4, random)
+        positions = from_lanes(starts).reshape(-1, system.size, system.dimensions)
+        weights = np.exp(-np.sum(system.to_jacobi(positions) ** 2, axis=1) - logs.ravel())
+        means.append(np.average(function(positions), 0, weights))
+    return np.array(means)
+
+
+@pytest.mark.parametrize("dimensions", [1, 2, 3])
+@pytest.mark.parametrize("masses", [(1, 1, 1), (0.3, 2, 5, 1), (1, np.inf, 2, 1, 1)])
+def test_pair_distances_have_their_gaussian_moments(dimensions, masses):
+    system = System(dimensions, 1.0, tuple("abcde"[: len(masses)]), (1,) * len(masses), masses)
+
+    def moments(positions):
+        squares = system.distances(positions) ** 2
+        return np.hstack([squares, squares**2])
+
+    means = integrals(system, moments)
+    variance = 0.5 * np.sum(1 / system.masses[system.pairs[:, :2]], axis=1)
+    exact = dimensions * np.concatenate([variance, (dimensions + 2) * variance**2])
+    error = means.std(axis=0, ddof=1) / np.sqrt(len(means))
+    assert np.all(np.abs(means.mean(axis=0) - exact) < 4.5 * error + 1e-6 * exact)
+    assert np.all(error < 0.02 * exact)
+
+
+def test_the_points_beat_random_ones():
+    system = System(3, 1.0, ("a",), (3,), (1.0,))
+    means = integrals(system, lambda positions: system.distances(positions)[:, 2] ** 2)
+    assert means.std() < 0.1 * np.sqrt(6 / 8192)  # r² itself has a variance of 6
+
+
+def test_a_compact_state_uses_them_and_stores_walkers_of_every_orientation():
+    assert_energy(solved(bosons(3, DEEP), seeds=[1, 2]), -100.657288, 2e-5, 1e-6)
+    assert stored("plan/spans").shape == (2, 2)
+    apart = np.diff(stored("walkers/positions")[0, :, :2], axis=1)[:, 0]
+    units = apart / np.linalg.norm(apart, axis=1, keepdims=True)
+    assert units.T @ units / len(units) == pytest.approx(np.eye(3) / 3, abs=0.03)
+
+
+def test_a_pair_with_a_distant_third_is_left_to_the_chains():
+    solved(bosons(3, DEEP), state=1, seeds=[1], walkers=256)
+    assert stored("plan/spans").size == 0
