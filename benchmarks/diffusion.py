@@ -5,6 +5,8 @@ step. Weights follow the local energy of χ, with the time step scaled by the ac
 Ceperley, Alder and Lester, 1982). Each step takes one evaluation, as in the residual walk.
 """
 
+import itertools
+
 import numba
 import numpy as np
 
@@ -56,8 +58,8 @@ def _advance(guide, forces, program, work, stream, states, time, offset, steps, 
             state[n, last + 2] = if_less(draw, chance, new, old)
 
 
-def diffuse(model, plan, time, blocks, seed):
-    """The mean energy of each block of steps, for identical particles of unit mass."""
+def diffuse(model, plan, time, seed):
+    """Yields the mean energy of each block of steps, for identical particles of unit mass."""
     chains, _ = thermalised(model, plan.sampling, WALKERS, np.random.SeedSequence(seed))
     rows = chains.batches.shape[1]
     states = aligned(len(chains.batches), 2 * rows + 4)
@@ -69,14 +71,13 @@ def diffuse(model, plan, time, blocks, seed):
         1,
     )
     kernels = (model.guide, model.hamiltonian.forces, model.program, chains.work, chains.stream)
-    energies = []
-    for _ in range(blocks + 2):
+    for block in itertools.count(-2):
         sums = aligned(2)
         _advance(*kernels, states, time, plan.centre, STEPS_BETWEEN_RESAMPLING, sums)
-        energies.append(sums[1].sum() / sums[0].sum())
+        if block >= 0:
+            yield sums[1].sum() / sums[0].sum()
         walkers = from_lanes(states)
         reached = np.cumsum(walkers[:, -1])
         marks = (np.arange(WALKERS) + chains.random.random()) * reached[-1] / WALKERS
         states = to_lanes(walkers[np.searchsorted(reached, marks)])
         states[:, -1] = 1
-    return np.array(energies[2:])

@@ -10,6 +10,7 @@ import tempfile
 import time
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from benchmarks.common import planned, volkov
 from benchmarks.diffusion import diffuse
@@ -21,7 +22,7 @@ from validation.common import heading, row
 
 REFERENCE = -30.418053  # python -m validation.oracle; only to report each method's bias
 SECONDS = 20
-TIME_STEPS = (0.002, 0.004, 0.006, 0.009, 0.013, 0.02)
+TIME_STEPS = (0.004, 0.006, 0.009, 0.013, 0.016, 0.02)
 SPEC = volkov(4, observables=False)
 
 
@@ -30,17 +31,33 @@ def timed(work):
     return work(), time.process_time() - began
 
 
-def residual_walk(walk):
-    pool, began = Pool(), time.process_time()
-    while time.process_time() - began < SECONDS:
-        pool.add(walk.sample(len(pool.seeds) + 1, map))
-    energy = solve(pool, walk.plan, "auto")
-    return energy.value, energy.error
+def guided(walk, step, seed):
+    return diffuse(Model(walk.hamiltonian, walk.plan.trial), walk.plan, step, seed)
 
 
-def guided(walk, step, blocks):
-    energies = diffuse(Model(walk.hamiltonian, walk.plan.trial), walk.plan, step, blocks, 1)
-    return energies.mean(), energies.std(ddof=1) / np.sqrt(len(energies))
+def mean_and_error(energies):
+    return np.mean(energies), np.std(energies, ddof=1) / np.sqrt(len(energies))
+
+
+def best_time_step(walk):
+    """Short runs pick it, and a fresh run of full length is what counts."""
+    trials = {
+        step: mean_and_error(list(itertools.islice(guided(walk, step, 1), 400)))
+        for step in TIME_STEPS
+    }
+    allowed = [step for step, (energy, _) in trials.items() if abs(energy - REFERENCE) < 1e-3]
+    return min(allowed, key=lambda step: trials[step][1])
+
+
+def race(walk, step):
+    """Both for the same time, in turns, so that a drift in the machine's speed affects both."""
+    pool, energies, blocks, ours, theirs = Pool(), [], guided(walk, step, 2), 0.0, 0.0
+    while ours < SECONDS:
+        ours += timed(lambda: pool.add(walk.sample(len(pool.seeds) + 1, map)))[1]
+        while theirs < ours:
+            theirs += timed(lambda: energies.append(next(blocks)))[1]
+    energy, analysis = timed(lambda: solve(pool, walk.plan, "auto"))
+    return ((energy.value, energy.error), ours + analysis), (mean_and_error(energies), theirs)
 
 
 def unguided():
@@ -74,22 +91,18 @@ def unguided():
         )
         simulation.run()
     blocks = simulation.vref_vs_tau[-(steps - 1000) :, 1].reshape(20, -1).mean(axis=1)
-    return blocks.mean(), blocks.std(ddof=1) / np.sqrt(len(blocks))
+    return mean_and_error(blocks)
 
 
 def main():
-    guided(planned(SPEC), 0.005, 2)  # compiles both
+    next(guided(planned(SPEC), 0.005, 1))  # compiles both
     walk, planning = timed(lambda: planned(SPEC))
-    rows = {"mcfqmc": (*timed(lambda: residual_walk(walk)), planning)}
-    # Short runs pick the time step, and a fresh run of full length is what counts.
-    trials = {step: timed(lambda step=step: guided(walk, step, 200)) for step in TIME_STEPS}
-    allowed = [step for step, ((energy, _), _) in trials.items() if abs(energy - REFERENCE) < 1e-3]
-    best = min(allowed, key=lambda step: trials[step][0][1] ** 2 * trials[step][1])
-    blocks = int(200 * SECONDS / trials[best][1])
-    rows[f"guided diffusion, time step {best}"] = (
-        *timed(lambda: guided(walk, best, blocks)),
-        planning,
-    )
+    step = best_time_step(walk)
+    residual, diffusion = race(walk, step)
+    rows = {
+        "mcfqmc": (*residual, planning),
+        f"guided diffusion, time step {step}": (*diffusion, planning),
+    }
     rows["PyVibDMC, time step 0.0005"] = (*timed(unguided), 0.0)
 
     heading("Method", "Energy (MeV)", "Core-seconds", "Error² × seconds", "Over mcfqmc's")
@@ -102,4 +115,5 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    with threadpool_limits(1):  # as in a run
+        main()

@@ -28,7 +28,7 @@ _POINTS = 5
 _DEEPEST = 11
 _MOST_PILOTS = 8
 _MOST_SWEEPS = 32
-_EVALUATIONS_PER_BLOCK = 32_000
+_EVALUATIONS_PER_BLOCK = 28_000  # at least
 
 
 def _grid(centre: float, half_width: float) -> Array:
@@ -96,9 +96,11 @@ def _plan_residual(spec: Spec, plan: Plan, pilot: _Pilot) -> Plan:
         judged * float(np.linalg.norm(jackknife_error(scores))),
     )
     best = 0.5 * direct / max(walked, 1e-6 * direct, 1e-300) * math.sqrt(2 * depth)
-    sweeps = 2 ** round(math.log2(np.clip(np.nan_to_num(best), 1, _MOST_SWEEPS)))
-    # Sobol points are evenest in powers of two.
-    block = min(2 ** round(math.log2(_EVALUATIONS_PER_BLOCK / (sweeps + depth))), LARGEST_BLOCK)
+    # Sobol points gain more in a full block than in the pilot's, and the walk must keep up.
+    most = _MOST_SWEEPS // 2 if plan.spans.size else _MOST_SWEEPS
+    sweeps = 2 ** round(math.log2(np.clip(np.nan_to_num(best), 1, most)))
+    # They are also evenest in powers of two.
+    block = min(2 ** math.ceil(math.log2(_EVALUATIONS_PER_BLOCK / (sweeps + depth))), LARGEST_BLOCK)
     return replace(plan, depth=depth, sweeps=sweeps, walkers=spec.walkers or BLOCKS * block)
 
 
