@@ -63,6 +63,15 @@ def test_unequal_masses_and_forces_agree_with_the_oracle():
     assert result.threshold == pytest.approx(answer.threshold, rel=1e-5)
 
 
+@pytest.mark.parametrize("iterations", ["auto", 5])
+@pytest.mark.parametrize("n", range(4))
+def test_a_trial_that_is_exact_to_rounding_needs_no_warning(n, iterations):
+    level = {"parity": ("even", "odd")[n % 2], "state": n // 2, "iterations": iterations}
+    result = solved(shipped("wells/cosh"), **level, **QUICK)
+    assert_energy(result, -((8 - n) ** 2) / 2, 1e-6)
+    assert result.warnings == []
+
+
 def test_a_poor_trial_is_mended_by_the_walk():
     result = solved(bosons(3, DEEP), trial={"form": "gaussian", "width": 1.5}, walkers=32_768)
     with h5py.File("run.h5") as file:

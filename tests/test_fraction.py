@@ -103,6 +103,19 @@ def test_truncation_of_a_geometric_series_is_its_remainder(ratio):
     assert depth.truncation(roots, 5, 0.0) == pytest.approx(roots[0, 4])
 
 
+@seeded
+@given(st.integers(0, 2**32))
+def test_rounding_puts_no_pole_into_the_fraction_of_an_exact_trial(seed):
+    moments = -30.0 * (1 + 2.0**-52 * np.random.default_rng(seed).integers(-4, 5, (500, 10)))
+    assert np.abs(series.omega(series.x_series(moments))).max() < 1e-12
+
+
+def test_a_wild_third_level_is_not_taken_for_the_truncation_of_the_first():
+    roots = np.zeros((9, 5))
+    roots[:, 1], roots[:, 2] = -1e-9, 1e-4 * np.array([1, 9, -7, 3, -2, 5, -8, 1, 2])
+    assert 1e-9 < depth.truncation(roots, 1, 0.1) < 1e-8
+
+
 def test_depth_stops_where_noise_outgrows_truncation():
     errors, truncations = np.repeat([1, 1, 1.2, 9], 2), np.repeat([30, 3, 0.3, 0.03], 2)
     assert depth.choose(errors, truncations, np.ones(8, bool), 0.0) == 5

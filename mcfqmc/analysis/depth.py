@@ -20,6 +20,12 @@ def least_ratio(gap: float, potential_energy: float) -> float:
     return min(((1 - root) / (1 + root)) ** 2, _SLOWEST)
 
 
+def _weighed(measured: float, noise: float, expected: float) -> float:
+    """A measured step counts as far as its noise allows against the expected one."""
+    trust = 1.0 if measured > 2.5 * noise else expected**2 / (expected**2 + noise**2 or math.nan)
+    return expected if math.isnan(trust) else trust * measured + (1 - trust) * expected
+
+
 def truncation(roots: Array, depth: int, ratio: float) -> float:
     """The sum of the steps after `depth`, or NaN. `roots` is (1 + bins, depths), from depth 1."""
 
@@ -33,12 +39,12 @@ def truncation(roots: Array, depth: int, ratio: float) -> float:
     if math.isnan(following):
         ratio = max(ratio, 0.25)
         return step(depth, 1)[0] * ratio / (1 - ratio)
-    if not math.isnan(last) and last > 0:
+    if last > 0:
         expected = last * min(max(ratio, last / earlier if earlier > 0 else 0), _SLOWEST)
-        # A measured step counts as far as its noise allows against the expected one.
-        trust = 1.0 if following > 2.5 * noise else expected**2 / (expected**2 + noise**2)
-        following = expected if math.isnan(trust) else trust * following + (1 - trust) * expected
+        following = _weighed(following, noise, expected)
         ratio = min(max(ratio, following / last), _SLOWEST)
+    elif depth == 1 and noise > 0:  # the step to depth 2 has no denominator to make it wild
+        following = _weighed(following, noise, 2 * math.hypot(*step(2, 1)))
     return following / (1 - ratio)
 
 

@@ -69,7 +69,8 @@ def solve(pool: Pool, plan: Plan, iterations: int | str) -> Energy:
     truncations = np.array([depths.truncation(roots, n, ratio) for n in range(1, plan.depth + 1)])
 
     def crossings_at(n: int) -> tuple[Array, Array]:
-        return crossings(omega[0, :, n - 1], series.numerator_sign(moments[0, :, : n + 1]))
+        terms = min(n + 1, max(np.count_nonzero(x[0], axis=-1).min(), 2))
+        return crossings(omega[0, :, n - 1], series.numerator_sign(moments[0, :, :terms]))
 
     if isinstance(iterations, int):
         depth = iterations

@@ -7,6 +7,8 @@ import numpy as np
 
 from mcfqmc.arrays import Array
 
+_ENDED = 1e-12
+
 
 def _ratio(top: Array, bottom: Array) -> Array:
     """top / bottom; zero where the series has ended, as it does when F0 is an eigenfunction."""
@@ -14,10 +16,15 @@ def _ratio(top: Array, bottom: Array) -> Array:
 
 
 def x_series(moments: Array) -> Array:
-    """x_i = <f|V|F_i>, by carrying <f|V K^k|F_i> through the recursion of the F_i."""
+    """x_i = <f|V|F_i>, by carrying <f|V K^k|F_i> through the recursion of the F_i.
+
+    Once an x_i is as small as the moments' rounding, the series has ended, and the rest is zero.
+    Ratios of such terms would put false poles into Ω.
+    """
     before, now = moments, moments[..., 1:]
     x = [moments[..., 0]]
     while now.shape[-1]:
+        now = now * (np.abs(now[..., :1]) > _ENDED * np.abs(moments[..., 1:2]))
         x.append(now[..., 0])
         ratio = _ratio(x[-1], x[-2])[..., None]
         before, now = now, now[..., 1:] - ratio * before[..., 1 : now.shape[-1]]
