@@ -12,6 +12,7 @@ from mcfqmc.physics.trial import Model, gaussian_trial, pair_exponent
 from mcfqmc.records import Trial
 from mcfqmc.spec import load_spec
 from mcfqmc.walks import metropolis
+from mcfqmc.walks.points import Points, with_close_pairs
 from tests.helpers import VOLKOV, bosons, nucleus
 
 MIXED = [
@@ -104,6 +105,17 @@ def test_trial_is_symmetric_within_each_species_only():
     before = whole(model, positions)
     assert whole(model, positions[:, [1, 0, 3, 2, 4]]) == pytest.approx(before)
     assert whole(model, positions[:, [2, 1, 0, 3, 4]]) != pytest.approx(before, rel=1e-3)
+
+
+@pytest.mark.parametrize("dimensions", [1, 2, 3])
+def test_points_with_close_pairs_keep_the_integral_and_resolve_a_narrow_peak(dimensions):
+    model, positions = random_model(in_dimensions(bosons(MIXED[:2]), dimensions), 200_000)
+    sample = Points(positions, 0.5 * np.sum(positions**2, axis=(1, 2)))
+    points = with_close_pairs(sample, model)
+    weights = np.exp(points.log_measure - 0.5 * np.sum(points.positions**2, axis=(1, 2))) / 200_000
+    assert weights.sum() == pytest.approx(1, abs=0.01)
+    peak = weights @ np.exp(-((model.system.distances(points.positions) / 0.04) ** 2))
+    assert peak == pytest.approx((1 + 4 / 0.04**2) ** (-dimensions / 2), rel=0.1)
 
 
 def test_gaussian_trial_is_the_papers():

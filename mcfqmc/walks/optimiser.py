@@ -18,7 +18,7 @@ from mcfqmc.physics.trial import Model, independent
 from mcfqmc.records import Feature, Trial
 from mcfqmc.walks.jastrow import Jastrow, starting_size
 from mcfqmc.walks.linear import State, lowest_states
-from mcfqmc.walks.points import Points, Sampler
+from mcfqmc.walks.points import Points, Sampler, with_close_pairs
 from mcfqmc.walks.streams import Spread
 
 _MOST_ROUNDS = 40
@@ -66,7 +66,10 @@ class _Search:
     def points(self, jastrow: Jastrow, fit: int, test: int) -> tuple[Points, Points]:
         """Points to fit on, and others to test on."""
         model = Model(self.hamiltonian, jastrow.trial())
-        return self.sampler.draw(model, fit), self.sampler.draw(model, test)
+        fitted, tested = self.sampler.draw(model, fit), self.sampler.draw(model, test)
+        if self.system.size > 2 and not self.hamiltonian.is_even:
+            fitted = with_close_pairs(fitted, model)
+        return fitted, tested
 
     def features(self, length: float, budget: int) -> tuple[Feature, ...]:
         # Sharp functions can bend at distances that few points reach, which gives the local energy

@@ -14,6 +14,8 @@ from mcfqmc.walks.streams import Purpose, stream
 _GROUPS = 4
 _CHAINS = 64  # in each group
 _PANELS = 256
+_SQUEEZE = 0.05
+_SQUEEZED_SHARE = 8  # one point in so many
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,32 @@ def scatter(terms: Array) -> float:
     """The standard error of a sum over a sample's points, from the sums of its chains."""
     by_chain = terms.reshape(_GROUPS, -1, _CHAINS).sum(axis=1)
     return float(np.sqrt(_CHAINS * by_chain.var(axis=1).sum()))
+
+
+def with_close_pairs(points: Points, model: Model) -> Points:
+    """The same integral, with the part where two particles nearly meet left to points of its own.
+
+    A sample has too few points there to hold the sharp functions of P. They would run wild, and
+    give the local energy a narrow spike whose rare hits skew every estimate. The new points are
+    old ones with the distance of one pair scaled down.
+    """
+    system, reach = model.system, _SQUEEZE * model.trial.length
+    stride = _SQUEEZED_SHARE * len(system.pairs) + 1  # odd, so that it visits every chain
+
+    def log_share(positions: Array, pair: int | None) -> Array:
+        claims = 20 * np.exp(-np.minimum((system.distances(positions) / reach) ** 2, 300))
+        return np.asarray(np.log((1 if pair is None else claims[:, pair]) / (1 + claims.sum(1))))
+
+    parts = [(points.positions, points.log_measure + log_share(points.positions, None))]
+    for pair, (i, j, _) in enumerate(system.pairs):
+        positions = points.positions[pair::stride].copy()
+        closing = (1 - _SQUEEZE) * (positions[:, j] - positions[:, i])
+        mobility = 1 / system.masses[[i, j]]
+        positions[:, i] += closing * mobility[0] / mobility.sum()
+        positions[:, j] -= closing * mobility[1] / mobility.sum()
+        measure = points.log_measure[pair::stride] + math.log(stride * _SQUEEZE**system.dimensions)
+        parts.append((positions, measure + log_share(positions, pair)))
+    return Points(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _quadrature(model: Model) -> Points:
