@@ -97,7 +97,7 @@ def ranks_row(seconds, folder):
     """Whole commands, with start-up and planning: one CPU, against a rank on each of two."""
     places = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     launcher, path = [shutil.which("mpiexec", path=places), "-n", 2], folder / "ranks.h5"
-    mcfqmc.run(HELIUM | {"seeds": [1]}, output=path, threads=1, quiet=True)
+    mcfqmc.run(HELIUM | {"seeds": [1]}, output=path, threads=1, overwrite=True, quiet=True)
     began = time.perf_counter()
     mcfqmc.run(HELIUM | {"seeds": {"count": 11}}, output=path, threads=1, quiet=True)
     seeds = max(2, round(10 * seconds / (time.perf_counter() - began)))
@@ -107,8 +107,8 @@ def ranks_row(seconds, folder):
 
 
 def main():
-    few, many, target, seconds = (
-        (3, 30, 0.01, 1) if "--smoke" in sys.argv else (100, 1000, 1e-3, 35)
+    few, many, target, lengths = (
+        (3, 30, 0.01, [1]) if "--smoke" in sys.argv else (100, 1000, 1e-3, [35, 140])
     )
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -123,7 +123,7 @@ def main():
             for count in (few, many)
         ]
         rows += growth_rows("a merge of files", few, many, *merges)
-        rows.append(ranks_row(seconds, folder))
+        rows += [ranks_row(seconds, folder) for seconds in lengths]
     print("| What | Measured | Target |\n|---|---|---|")
     for row in rows:
         print(f"| {' | '.join(row)} |")

@@ -14,4 +14,4 @@ trial:
 iterations: 3
 energy_grid: [-32.0, -30.0, -28.0]     # a list will do too
 walkers: 10000          # the cost of a seed grows as the square of this
-seeds: {count: 600}
+seeds: {count: 300}
