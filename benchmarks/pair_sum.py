@@ -44,10 +44,14 @@ def main():
     targets, weights = sources + steps, random.random((WALKERS, 2))
     some = targets[:CDIST_TARGETS]
     with ThreadPoolExecutor(2) as threads, contextlib.redirect_stdout(sys.stderr):
+        ours = {
+            "one": lambda: green_sums(targets, sources, weights),
+            "two": lambda: green_sums(targets, sources, weights, threads.map),
+        }
+        alone = in_turn(ours, rounds=41)  # each call is so short that five would be noisy
         seconds = in_turn(
             {
-                "one": lambda: green_sums(targets, sources, weights),
-                "two": lambda: green_sums(targets, sources, weights, threads.map),
+                "two": ours["two"],
                 "keops": lambda: with_keops(targets, sources, weights),
                 **{n: lambda n=n: with_cdist(some, sources, weights, n) for n in (2, 50, 1000)},
             }
@@ -71,7 +75,7 @@ def main():
     for rows in (1000, 50, 2):
         row(f"speed over cdist, taking {rows} targets at a time", against(rows))
     row("speed over PyKeOps on the CPU, in float32", f"{seconds['keops'] / seconds['two']:.1f}×")
-    row("two threads over one", f"{seconds['one'] / seconds['two']:.2f}×")
+    row("two threads over one", f"{alone['one'] / alone['two']:.2f}×")
     row("largest relative error", f"{error:.0e}")
     row("one dimension: time of 10⁵ walkers over 10⁴", f"{scans[100_000] / scans[10_000]:.1f}×")
     row("one dimension: time of 10⁶ walkers over 10⁵", f"{scans[10**6] / scans[10**5]:.1f}×")

@@ -4,6 +4,7 @@ python -m validation.references [WORD ...]     # only the cases whose names hold
 """
 
 import math
+import re
 from typing import Any, NamedTuple
 
 from mcfqmc.result import with_error
@@ -72,7 +73,7 @@ def main() -> None:
         off = deviation(result, float(case.energy), case.error or _last_digit(case.energy))
         row(
             name,
-            case.energy.removesuffix("0" * 10),
+            re.sub(r"\.?0{8,}$", "", case.energy),
             with_error(result.energy, result.error),
             f"{off:+.1f}",
             case.radius,
