@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from mcfqmc.kernels import functions
+from mcfqmc.kernels import functions, residual
+from mcfqmc.kernels.layout import Guide, Work
 from mcfqmc.kernels.pair_sum import green_sums
 from mcfqmc.kernels.simd import aligned, from_lanes, lanes, to_lanes
 
@@ -87,3 +88,25 @@ def test_random_numbers_are_xoshiro256_plus_plus_and_normal():
         a, b, c, d = a ^ d ^ b, b ^ c ^ a, c ^ a ^ (b << 17 & mask), rotated(d ^ b, 45)
     assert stats.kstest(normal.ravel(), "norm").pvalue > 0.01
     assert np.abs(np.corrcoef(normal.reshape(-1, 32).T) - np.eye(32)).max() < 0.05
+
+
+@numba.njit
+def _steps(guide, work, walk, now, stream, out):
+    for n in range(len(out)):
+        _, lanes(out)[n, 0] = residual._step(guide, 0.5, work, walk, now, stream)
+        lanes(out)[n, 1] = lanes(work.position)[0]
+
+
+@pytest.mark.parametrize("force", [0.0, 1.0, 50.0])
+def test_a_step_samples_the_greens_function_with_bounded_weights_however_steep_the_guide(force):
+    binding, empty = 2.0, np.zeros(0)
+    guide = Guide(3, np.ones(1), np.zeros(1), empty, 1.0, empty, empty)
+    work = Work(*[aligned(4)] * len(Work._fields))._replace(position=aligned(3))
+    walk = residual.Propagation(-binding, np.zeros(1), fast_rate=9.0, stiffness=1.0, freedom=3)
+    now, out = aligned(6), aligned(20_000, 2)
+    now[3] = force
+    _steps(guide, work, walk, now, functions.new_stream(np.random.SeedSequence(1)), out)
+    weight, x = from_lanes(out).T
+    assert weight.max() * binding <= 2 / residual.FREE_SHARE
+    for power, exact in enumerate([1 / binding, 0, 1 / binding**2]):
+        assert abs(np.mean(weight * x**power) - exact) < 4 * stats.sem(weight * x**power)

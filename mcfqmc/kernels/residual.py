@@ -24,6 +24,10 @@ from mcfqmc.kernels.layout import (
 from mcfqmc.kernels.local import evaluate
 from mcfqmc.kernels.simd import LANES, Vector, aligned, full, if_less, lanes, maximum, sqrt
 
+# Of steps that ignore ψ. They bound the weights: in a core every way leads out, and the rare step
+# against the drift would otherwise weigh enormously.
+FREE_SHARE = 0.4
+
 
 class Propagation(NamedTuple):
     energy: float  # the grid's centre
@@ -110,23 +114,26 @@ def _step(
     time = (1e-16 - log(uniform(stream))) / if_less(uniform(stream), 0.5, binding, walk.fast_rate)
     density = 0.5 * (binding + walk.fast_rate * exp((binding - walk.fast_rate) * time))
     variance = 2.0 * kinetic * time
-    # ψ narrows the useful part of the free Gaussian. Below half its variance the weights would
-    # have no finite variance of their own.
+    # ψ narrows the useful part of the free Gaussian. Following it further gains nothing.
     narrow = maximum(1.0 / (1.0 + walk.stiffness * variance), 0.6)
     square = full(0.0)
     for row in range(rows):
         square += state[rows + row] * state[rows + row]
     drift = drift_time(square, variance / (1.0 + walk.stiffness * variance), rows)
-    width = sqrt(narrow * variance)
     draw_noise(guide, work, stream)
-    drawn, moved = full(0.0), full(0.0)
+    draw = uniform(stream)
+    taken = if_less(draw, FREE_SHARE, 0.0, drift)
+    width = sqrt(if_less(draw, FREE_SHARE, variance, narrow * variance))
+    missed, moved = full(0.0), full(0.0)
     for i in range(len(guide.mobility)):
         for row in range(i * d, i * d + d):
-            move = drift * state[rows + row] + width * noise[row]
+            move = taken * state[rows + row] + width * noise[row]
             position[row] = state[row] + guide.mobility[i] * move
-            drawn += noise[row] * noise[row]
+            miss = move - drift * state[rows + row]
+            missed += miss * miss
             moved += move * move
-    return time, exp(0.5 * (drawn - moved / variance + walk.freedom * log(narrow))) / density
+    guided = exp(0.5 * ((moved - missed / narrow) / variance - walk.freedom * log(narrow)))
+    return time, 1.0 / (density * (FREE_SHARE + (1.0 - FREE_SHARE) * guided))
 
 
 @routine
