@@ -111,7 +111,7 @@ def main():
         figure = error**2 * (seconds + before)
         ours = ours or figure
         spent = f"{seconds:.0f}" + f" + {before:.1f} for the trial" * bool(before)
-        row(name, with_error(energy, error), spent, f"{figure:.1e}", f"{figure / ours:,.1f}")
+        row(name, with_error(energy, error), spent, f"{figure:.1e}", f"{figure / ours:.2g}")
 
 
 if __name__ == "__main__":
