@@ -54,7 +54,7 @@ def main():
                     (each, spread): lambda each=each, spread=spread: each.sample(1, spread)
                     for each, spread in itertools.product((walk, bare), (map, threads.map))
                 },
-                rounds=11,
+                rounds=25,
             )
             gain = seconds[walk, map] / seconds[walk, threads.map]
             same = np.array_equal(walk.sample(1, map).moments, walk.sample(1, threads.map).moments)
