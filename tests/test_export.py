@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import mcfqmc
-from tests.helpers import invoke
+from tests.helpers import bosons, invoke
 from tests.sample_runs import AWKWARD_NAME, AWKWARD_SPECIES, edited, sample_run
 
 
@@ -157,3 +157,11 @@ def test_bad_places_get_clear_errors(command):
         assert f"Cannot write to {folder}" in done.stderr
     assert invoke(command, "absent.h5", "-o", "out").exit_code == 2
     assert not Path("out").exists()
+
+
+def test_effort_does_not_force_the_final_depth_on_the_first_seeds():
+    """A depth that the noise does not allow yet makes the error jump a hundredfold."""
+    result = mcfqmc.run(bosons(4, observables=False), output="run.h5", quiet=True)
+    effort = mcfqmc.tables("run.h5")["effort"]
+    assert effort["depth"][-1] == result.iterations
+    assert np.all(effort["root_error"] * np.sqrt(effort["seeds"] / 8) < 2 * result.error)

@@ -121,7 +121,7 @@ def _blocks(sample: Sample) -> Iterator[Sample]:
 
 
 def effort(source: Source) -> Table:
-    """The result that the first seeds alone give, at the depth of the whole run."""
+    """What a run of the first seeds alone would give. The whole run's depth may be too deep."""
     _require_root(source)
     analysis, samples = source.analysis, source.part.samples()
     seeds = total = len(analysis.pool.seeds)
@@ -135,16 +135,17 @@ def effort(source: Source) -> Table:
     for count, sample in enumerate(samples, 1):
         pool.add(sample)
         if count in counts:
-            found = solve(pool, analysis.plan, analysis.energy.depth)
-            rows.append((found.value, found.error))
-    roots, errors = np.array(rows).T
+            found = solve(pool, analysis.plan, source.spec.iterations)
+            rows.append((found.value, found.error, found.depth))
+    roots, errors, depths = np.array(rows).T
     used = counts * seeds / total
     return Table(
         {
             "seeds": Column(used),
             "walkers": Column(used * analysis.plan.walkers, None, "walkers, over all seeds"),
+            "depth": Column(depths.astype(int)),
         }
         | quantity("root", Column(roots, source.energy_unit, "root"), errors),
-        f"Each point pools the first {'seeds' if total == seeds else 'blocks'}, at depth "
-        f"{analysis.energy.depth}. An error from few of them is itself uncertain.",
+        f"Each point pools the first {'seeds' if total == seeds else 'blocks'}, at the depth "
+        "that a run of them would quote. An error from few of them is itself uncertain.",
     )
