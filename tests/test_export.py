@@ -160,7 +160,7 @@ def test_bad_places_get_clear_errors(command):
 
 
 def test_effort_does_not_force_the_final_depth_on_the_first_seeds():
-    """A depth that the noise does not allow yet makes the error jump a hundredfold."""
+    """A depth that the noise does not allow yet makes the error jump some fiftyfold."""
     result = mcfqmc.run(bosons(4), output="run.h5", quiet=True)
     effort = mcfqmc.tables("run.h5")["effort"]
     assert effort["depth"][-1] == result.iterations
