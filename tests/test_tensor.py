@@ -85,7 +85,7 @@ def test_the_walk_mends_a_deuteron_with_too_little_d_wave(monkeypatch):
     def spoiled(*arguments):
         step = refined(*arguments)
         trial, terms = step.trial, step.trial.terms
-        factors = np.array([0.9 if each[0] else 1 for each in terms.structures])[terms.words[:, 0]]
+        factors = np.array([0.9 if each[0] else 1 for each in terms.structures])[terms.seeds]
         trial = replace(trial, coefficients=trial.coefficients * factors)
         states = [replace(step.state, spread=5.0, error=0.03)]
         return replace(step, model=SolvedModel(step.model.shared, trial), states=states)

@@ -1,12 +1,13 @@
 """Two chains for a tabled guide: one that mixes quickly, and the Langevin diffusion of ψ²."""
 
 from mcfqmc.arrays import Array
+from mcfqmc.kernels.exponents import evaluate_whole
 from mcfqmc.kernels.functions import exp, fill_normal, log, uniform
 from mcfqmc.kernels.guide import draw_noise
 from mcfqmc.kernels.jit import inline, kernel, routine
 from mcfqmc.kernels.layout import GUIDE_ENERGY, LOG_GUIDE, Work
 from mcfqmc.kernels.simd import LANES, Vector, full, if_less, lanes, maximum, minimum, sqrt
-from mcfqmc.kernels.tables import TabledForces, TabledGuide, evaluate_tabled, three_body
+from mcfqmc.kernels.tables import TabledForces, TabledGuide, three_body
 
 _LONGEST_DRIFT = 4.0  # of one particle, squared, over the variance of its random step
 
@@ -57,7 +58,7 @@ def _langevin(
             balance += noise[row] * noise[row] * variance
             noise[row] = times[i] * now[rows + row] - guide.centre[i] * common + step * noise[row]
             position[row] = now[row] + guide.mobility[i] * noise[row]
-    evaluate_tabled(guide, work)
+    evaluate_whole(guide, work)
     for i in range(count):
         times[i] = pull * _drift_time(work.force, i * d, d, variance)
     for axis in range(d):
@@ -101,7 +102,7 @@ def _stretch(
         for i in range(len(guide.mobility)):
             position[i * d + axis] = now[i * d + axis] - guide.centre[mover] ** 2 * jump
         position[mover * d + axis] += jump
-    evaluate_tabled(guide, work)
+    evaluate_whole(guide, work)
     return d * growth
 
 
@@ -109,7 +110,7 @@ def _stretch(
 def _start(guide: TabledGuide, work: Work, chains: Array, batch: int) -> None:
     for row in range(len(work.position)):
         lanes(work.position)[row] = lanes(chains)[batch, row]
-    evaluate_tabled(guide, work)
+    evaluate_whole(guide, work)
 
 
 @kernel

@@ -2,25 +2,35 @@
 
 A structure is a polynomial in the separations with a vector of C components for its value. Each
 word, a product of pair functions, is listed with all its permuted images. The words are sorted,
-so that those with a common beginning share its jet: the value, the image under
-L = ∇² + 2 ∇ln ψ · ∇, and the gradient.
+so that those with a common beginning share its jet. The words of a shell are first summed for each
+permutation apart, into a *link*, which that image of the shell then multiplies.
 """
 
 from typing import NamedTuple
 
 from mcfqmc.arrays import Array
+from mcfqmc.kernels.exponents import common_changes, pair_changes, shell_jets
 from mcfqmc.kernels.functions import exp, log
+from mcfqmc.kernels.jets import (
+    add_product,
+    add_root,
+    add_slope,
+    along,
+    clear,
+    image_of_distance,
+    inertia,
+)
 from mcfqmc.kernels.jit import inline, routine
 from mcfqmc.kernels.layout import Work
-from mcfqmc.kernels.simd import Vector, full, lanes
+from mcfqmc.kernels.simd import full, lanes
 from mcfqmc.kernels.tables import CELLS, TabledGuide, cubic, locate
 
 
 class Expansion(NamedTuple):
     """A pair has `slots` functions: slot m × width + n is envelope m times polynomial n.
 
-    `Work.jets` holds in turn the components, a spare jet, the stack of beginnings, the monomials
-    and the structures' amplitudes.
+    `Work.jets` holds in turn the components, a spare jet, the stack of beginnings, the monomials,
+    the shells' images, and the amplitudes of the structures and of the links.
     """
 
     maps: Array  # (kinds, 3) length l, power a, and whether x is a function of r² or of r
@@ -29,7 +39,7 @@ class Expansion(NamedTuple):
     envelopes: Array  # tables of w, w′/r and w″, for each kind and each envelope but the first
     width: int
     slots: int
-    groups: Array  # (n, 5) atoms shared with the last beginning, its length, pair, structure, stop
+    groups: Array  # (n, 5) atoms shared with the last beginning, its length, pair, amplitude, stop
     beginnings: Array  # (n, longest) atoms: pair × slots + slot
     leaves: Array  # (n, 2) the last atom of a word, and its feature
     weights: Array  # (n,)
@@ -39,28 +49,11 @@ class Expansion(NamedTuple):
     entries: Array  # (n,) components
     values: Array  # (n,)
     structures: int
+    links: Array  # (n, 2) structure, and image of a shell
+    uses: Array  # see `shell_jets`
+    images: Array
     sloped: bool  # whether the amplitudes need gradients
     turning: bool  # whether the components do
-
-
-@inline
-def _along(guide: TabledGuide, work: Work, rows: Array, first: int, p: int) -> Vector:
-    """A gradient, from row `first` of `rows`, dotted with that of pair p's distance."""
-    d, i, j, total = guide.dimensions, guide.pairs[p, 0], guide.pairs[p, 1], full(0.0)
-    mi, mj, x = guide.mobility[i], guide.mobility[j], lanes(rows)
-    for axis in range(d):
-        apart = mi * x[first + i * d + axis] - mj * x[first + j * d + axis]
-        total += lanes(work.pair)[p, 2 + axis] * apart
-    return total
-
-
-@inline
-def _add_slope(guide: TabledGuide, work: Work, jet: int, p: int, slope: Vector) -> None:
-    d, i, j, jets = guide.dimensions, guide.pairs[p, 0], guide.pairs[p, 1], lanes(work.jets)
-    for axis in range(d):
-        part = slope * lanes(work.pair)[p, 2 + axis]
-        jets[jet, 2 + i * d + axis] += guide.mobility[i] * part
-        jets[jet, 2 + j * d + axis] -= guide.mobility[j] * part
 
 
 @routine
@@ -69,9 +62,7 @@ def pair_functions(guide: TabledGuide, program: Expansion, work: Work) -> None:
     pair, out = lanes(work.pair), lanes(work.functions)
     for p in range(len(guide.pairs)):
         kind, r, first = guide.pairs[p, 2], pair[p, 0], p * program.slots
-        inertia = guide.mobility[guide.pairs[p, 0]] ** 2 + guide.mobility[guide.pairs[p, 1]] ** 2
-        lr = (inertia * (guide.dimensions - 1)) * pair[p, 1]
-        lr += 2.0 * _along(guide, work, work.force, 0, p)
+        light, lr = inertia(guide, p), image_of_distance(guide, work, p)
         # x = (1 - base^-a) / a
         shrink, power, even = (
             1 / program.maps[kind, 0],
@@ -83,7 +74,7 @@ def pair_functions(guide: TabledGuide, program: Expansion, work: Work) -> None:
         fall, inverse = exp(-power * log(base)), 1.0 / base
         x, dx = (1.0 - fall) * (1 / power), fall * inverse * rise
         bend = fall * inverse * (2 * even * shrink * shrink - (power + 1) * rise * rise * inverse)
-        lx, square = dx * lr + inertia * bend, inertia * dx * dx
+        lx, square = dx * lr + light * bend, light * dx * dx
         value, slope, curve = full(1.0), full(0.0), full(0.0)
         value_before, slope_before, curve_before = full(0.0), full(0.0), full(0.0)
         for n in range(program.degrees[kind, 0] + 1):
@@ -106,28 +97,21 @@ def pair_functions(guide: TabledGuide, program: Expansion, work: Work) -> None:
             table = 3 * CELLS * (kind * (count - 1) + m - 1)
             size = exp(cubic(program.envelopes, table, 3.0 * cell, place))
             dw = r * cubic(program.envelopes, table + 1, 3.0 * cell, place)
-            lw = dw * lr + inertia * (
+            lw = dw * lr + light * (
                 cubic(program.envelopes, table + 2, 3.0 * cell, place) + dw * dw
             )
             for n in range(program.degrees[kind, m] + 1):
                 f, lf, df = out[first + n, 0], out[first + n, 1], out[first + n, 2]
                 row = first + m * program.width + n
                 out[row, 0], out[row, 2] = size * f, size * (df + f * dw)
-                out[row, 1] = size * (lf + f * lw + (2 * inertia) * df * dw)
-
-
-@inline
-def _clear(work: Work, first: int, past: int, width: int) -> None:
-    for jet in range(first, past):
-        for row in range(width):
-            lanes(work.jets)[jet, row] = 0.0
+                out[row, 1] = size * (lf + f * lw + (2 * light) * df * dw)
 
 
 @routine
 def _monomials(guide: TabledGuide, program: Expansion, work: Work, first: int) -> None:
     jets, force, position = lanes(work.jets), lanes(work.force), lanes(work.position)
     d, width, scale = guide.dimensions, work.jets.shape[1], 1 / program.unit
-    _clear(work, first, first + 1, width)
+    clear(work, first, first + 1, width)
     jets[first, 0] = 1.0
     for n in range(len(program.monomials)):
         old, new, p = first + program.monomials[n, 0], first + n + 1, program.monomials[n, 1]
@@ -152,37 +136,38 @@ def _begin(guide: TabledGuide, program: Expansion, work: Work, stack: int, group
         p, f, df = atom // program.slots, functions[atom, 0], functions[atom, 2]
         for row in range(work.jets.shape[1]):
             jets[old + 1, row] = f * jets[old, row]
-        along = _along(guide, work, work.jets[old], 2, p)
-        jets[old + 1, 1] += jets[old, 0] * functions[atom, 1] + 2.0 * df * along
-        _add_slope(guide, work, old + 1, p, jets[old, 0] * df)
+        cross = along(guide, work, work.jets[old], 2, p)
+        jets[old + 1, 1] += jets[old, 0] * functions[atom, 1] + 2.0 * df * cross
+        add_slope(guide, work, work.jets[old + 1], 2, p, jets[old, 0] * df)
     return stack + program.groups[group, 1]
 
 
 @inline
-def _places(program: Expansion, components: int) -> tuple[int, int, int]:
-    """Where the stack, the monomials and the amplitudes start."""
+def _places(program: Expansion, components: int) -> tuple[int, int, int, int]:
+    """Where the stack, the monomials, the shells and the amplitudes start."""
     monomials = components + 2 + program.beginnings.shape[1]
-    return components + 1, monomials, monomials + 1 + len(program.monomials)
-
-
-@inline
-def _prepare(guide: TabledGuide, program: Expansion, work: Work, components: int) -> None:
-    stack, monomials, amplitudes = _places(program, components)
-    width = work.jets.shape[1]
-    pair_functions(guide, program, work)
-    _monomials(guide, program, work, monomials)
-    _clear(work, stack, stack + 1, width)
-    lanes(work.jets)[stack, 0] = 1.0
-    _clear(work, amplitudes, amplitudes + program.structures, width if program.sloped else 2)
+    shells = monomials + 1 + len(program.monomials)
+    return components + 1, monomials, shells, shells + len(program.images)
 
 
 @routine
-def expand(guide: TabledGuide, program: Expansion, work: Work, components: int) -> None:
-    """The jets of P's components, into the first of `work.jets`."""
+def _prepare(guide: TabledGuide, program: Expansion, work: Work, components: int) -> None:
+    stack, monomials, shells, _ = _places(program, components)
+    pair_functions(guide, program, work)
+    _monomials(guide, program, work, monomials)
+    shell_jets(guide, program.uses, program.images, work, shells)
+    clear(work, stack, stack + 1, work.jets.shape[1])
+    lanes(work.jets)[stack, 0] = 1.0
+
+
+@routine
+def _amplitudes(guide: TabledGuide, program: Expansion, work: Work, components: int) -> None:
     jets, functions, width = lanes(work.jets), lanes(work.functions), work.jets.shape[1]
-    stack, monomials, amplitudes = _places(program, components)
+    stack, _, shells, amplitudes = _places(program, components)
     _prepare(guide, program, work, components)
-    start = 0
+    start, links = 0, amplitudes + program.structures
+    clear(work, amplitudes, links, width if program.sloped else 2)
+    clear(work, links, links + len(program.links), width)
     for group in range(len(program.groups)):
         top, p = _begin(guide, program, work, stack, group), program.groups[group, 2]
         f, lf, df = full(0.0), full(0.0), full(0.0)
@@ -191,20 +176,27 @@ def expand(guide: TabledGuide, program: Expansion, work: Work, components: int) 
             f += weight * functions[atom, 0]
             lf += weight * functions[atom, 1]
             df += weight * functions[atom, 2]
-        start, jet, value = (
-            program.groups[group, 4],
-            amplitudes + program.groups[group, 3],
-            jets[top, 0],
-        )
-        along = _along(guide, work, work.jets[top], 2, p)
+        start, jet = program.groups[group, 4], amplitudes + program.groups[group, 3]
+        value, cross = jets[top, 0], along(guide, work, work.jets[top], 2, p)
         jets[jet, 0] += value * f
-        jets[jet, 1] += f * jets[top, 1] + value * lf + 2.0 * df * along
-        if program.sloped:
+        jets[jet, 1] += f * jets[top, 1] + value * lf + 2.0 * df * cross
+        if program.sloped or jet >= links:
             for row in range(2, width):
                 jets[jet, row] += f * jets[top, row]
-            _add_slope(guide, work, jet, p, value * df)
+            add_slope(guide, work, work.jets[jet], 2, p, value * df)
+    for n in range(len(program.links)):
+        own, shell = amplitudes + program.links[n, 0], shells + program.links[n, 1]
+        add_product(work, own, links + n, shell, width)
+
+
+@routine
+def expand(guide: TabledGuide, program: Expansion, work: Work, components: int) -> None:
+    """The jets of P's components, into the first of `work.jets`."""
+    jets, width = lanes(work.jets), work.jets.shape[1]
+    _, monomials, _, amplitudes = _places(program, components)
+    _amplitudes(guide, program, work, components)
     needed, spare, start = width if program.turning else 2, components, 0
-    _clear(work, 0, components, needed)
+    clear(work, 0, components, needed)
     for n in range(len(program.terms)):
         one, other = amplitudes + program.terms[n, 0], monomials + program.terms[n, 1]
         a, b, dot = jets[one, 0], jets[other, 0], full(0.0)
@@ -219,30 +211,22 @@ def expand(guide: TabledGuide, program: Expansion, work: Work, components: int) 
 
 
 @routine
-def _roots(guide: TabledGuide, program: Expansion, work: Work, components: int) -> None:
-    """Turn the bra into one jet for each structure, in the amplitudes' place.
-
-    The components' jets hold what multiplies a function's value in bra · H, the bra itself, and
-    what multiplies its gradient. For a scalar w times a structure, bra · H is then
-    w root[1] - κ (L w) root[0] + ∇w · root[2:].
-    """
-    jets, width, kinetic = lanes(work.jets), work.jets.shape[1], guide.kinetic
-    _, monomials, amplitudes = _places(program, components)
+def _roots(guide: TabledGuide, program: Expansion, work: Work, components: int, first: int) -> None:
+    """From the roots of the components, those of the structures and the links, from `first` on."""
+    jets, width, links = lanes(work.jets), work.jets.shape[1], first + program.structures
+    _, monomials, shells, _ = _places(program, components)
     needed, spare, start = width if program.turning else 2, components, 0
-    _clear(work, amplitudes, amplitudes + program.structures, width)
+    clear(work, first, links + len(program.links), width)
     for n in range(len(program.terms)):
-        root, own = amplitudes + program.terms[n, 0], monomials + program.terms[n, 1]
-        _clear(work, spare, spare + 1, width)
+        clear(work, spare, spare + 1, width)
         for entry in range(start, program.terms[n, 2]):
             for row in range(needed):
                 jets[spare, row] += program.values[entry] * jets[program.entries[entry], row]
-        start, bra, value = program.terms[n, 2], jets[spare, 1], jets[own, 0]
-        image = jets[spare, 0] * value - kinetic * bra * jets[own, 1]
-        for row in range(2, width):
-            image += jets[spare, row] * jets[own, row]
-            jets[root, row] += jets[spare, row] * value - (2 * kinetic) * bra * jets[own, row]
-        jets[root, 0] += bra * value
-        jets[root, 1] += image
+        start, own = program.terms[n, 2], monomials + program.terms[n, 1]
+        add_root(work, first + program.terms[n, 0], spare, own, guide.kinetic)
+    for n in range(len(program.links)):
+        own, shell = first + program.links[n, 0], shells + program.links[n, 1]
+        add_root(work, links + n, own, shell, guide.kinetic)
 
 
 @routine
@@ -251,9 +235,9 @@ def expand_each(
 ) -> None:
     """Add bra · B and bra · H ψ B / ψ of each feature B to `terms` (features, 2, LANES)."""
     jets, functions, out = lanes(work.jets), lanes(work.functions), lanes(terms)
-    stack, _, amplitudes = _places(program, components)
+    stack, _, _, amplitudes = _places(program, components)
     _prepare(guide, program, work, components)
-    _roots(guide, program, work, components)
+    _roots(guide, program, work, components, amplitudes)
     start = 0
     for group in range(len(program.groups)):
         top, p = _begin(guide, program, work, stack, group), program.groups[group, 2]
@@ -262,14 +246,40 @@ def expand_each(
         image = own * jets[root, 1] + pull * jets[top, 1]
         for row in range(2, work.jets.shape[1]):
             image += jets[top, row] * jets[root, row]
-        along = own * _along(guide, work, work.jets[root], 2, p)
-        along += 2.0 * pull * _along(guide, work, work.jets[top], 2, p)
+        cross = own * along(guide, work, work.jets[root], 2, p)
+        cross += 2.0 * pull * along(guide, work, work.jets[top], 2, p)
         pull *= own
         for leaf in range(start, program.groups[group, 4]):
             atom, feature = program.leaves[leaf, 0], program.leaves[leaf, 1]
             f, weight = functions[atom, 0], program.weights[leaf]
             out[feature, 0] += weight * (value * f)
             out[feature, 1] += weight * (
-                image * f + pull * functions[atom, 1] + along * functions[atom, 2]
+                image * f + pull * functions[atom, 1] + cross * functions[atom, 2]
             )
         start = program.groups[group, 4]
+
+
+@routine
+def expand_changes(
+    guide: TabledGuide, program: Expansion, work: Work, components: int, terms: Array
+) -> None:
+    """The same for the derivatives of χ by the parameters of Q, and last by those of the shells.
+
+    The program must be `sloped`, and `work.jets` have room for the amplitudes twice.
+    """
+    exponent, spare, width = guide.exponent, components, work.jets.shape[1]
+    amplitudes = _places(program, components)[3]
+    roots = amplitudes + program.structures + len(program.links)
+    _amplitudes(guide, program, work, components)
+    _roots(guide, program, work, components, roots)
+    clear(work, spare, spare + 1, width)
+    for n in range(program.structures):
+        add_root(work, spare, roots + n, amplitudes + n, guide.kinetic)
+    common_changes(guide, work, spare, terms)
+    for n in range(len(program.links)):
+        link = program.structures + n
+        clear(work, spare, spare + 1, width)
+        add_root(work, spare, roots + link, amplitudes + link, guide.kinetic)
+        for p in range(len(guide.pairs)):
+            later = len(exponent.shells) - program.uses[program.images[program.links[n, 1], p], 1]
+            pair_changes(guide, work, spare, p, terms, len(terms) - later * exponent.width)

@@ -76,6 +76,7 @@ class Work(NamedTuple):
     couplings: Array  # (n, 3); see `kernels.operators`
 
 
+EXPONENT_WIDTH = 10  # at most
 LOG_GUIDE, GUIDE_LAPLACIAN = 0, 1
 GUIDE_ENERGY = 1  # a tabled guide gives the spin-free Hψ/ψ in the Laplacian's place
 TRIAL, POTENTIAL, ENERGY, WEIGHT = 0, 1, 2, 3
@@ -88,6 +89,7 @@ def new_work(
     particles, pairs = len(guide.mobility), len(guide.pairs)
     rows, side = particles * guide.dimensions, components if isinstance(guide, Guide) else 1
     shapes = [(rows,), (rows,), (rows + rows % 2,), (pairs, 2 + guide.dimensions), (2,)]
+    functions += 0 if isinstance(guide, Guide) else pairs * (EXPONENT_WIDTH + 1)
     shapes += [(functions, 3), (jets, 2 + rows), (particles,), (side, side)]
     shapes += [(4, components), (couplings, 3)]
     stops = list(itertools.accumulate(map(math.prod, shapes), initial=0))

@@ -76,14 +76,14 @@ def spin_orbit_row(
 
 @routine
 def spin_orbit_dual(guide: TabledGuide, forces: TabledForces, work: Work, jets: Array) -> None:
-    """The transpose: add what multiplies each gradient in bra · V, for the bra in `jets[:, 1]`."""
+    """The transpose: add what multiplies each gradient in bra · V, for the bra in `jets[:, 0]`."""
     matrix, out, x = forces.moving, lanes(work.couplings), lanes(jets)
     for row in range(len(matrix.starts) - 1):
         for entry in range(matrix.starts[row], matrix.starts[row + 1]):
             c, n = matrix.entries[entry, 0], matrix.entries[entry, 1]
             p, a, b = matrix.couplings[n, 0], 2 + matrix.couplings[n, 2], 2 + matrix.couplings[n, 3]
             i, j = 3 * guide.pairs[p, 0], 3 * guide.pairs[p, 1]
-            own, bra = len(forces.local.couplings) + n, matrix.weights[entry] * x[row, 1]
+            own, bra = len(forces.local.couplings) + n, matrix.weights[entry] * x[row, 0]
             x[c, i + b] += bra * out[own, 1]
             x[c, j + b] -= bra * out[own, 1]
             x[c, i + a] += bra * out[own, 2]

@@ -3,7 +3,9 @@
 from typing import Any
 
 from mcfqmc.arrays import Array
-from mcfqmc.kernels.expansion import Expansion, expand, expand_each
+from mcfqmc.kernels.expansion import Expansion, expand, expand_changes, expand_each
+from mcfqmc.kernels.exponents import absorb, common_changes, evaluate_whole, to_directions
+from mcfqmc.kernels.jets import clear
 from mcfqmc.kernels.jit import by_type, kernel, routine
 from mcfqmc.kernels.layout import (
     ENERGY,
@@ -23,89 +25,111 @@ from mcfqmc.kernels.operators import (
     spin_orbit_dual,
     spin_orbit_row,
 )
-from mcfqmc.kernels.simd import full, lanes, sqrt
+from mcfqmc.kernels.simd import Vector, full, lanes
 from mcfqmc.kernels.tables import TabledForces, TabledGuide, evaluate_tabled, look_up, three_body
 
 
 @routine
-def _surroundings(guide: TabledGuide, forces: TabledForces, work: Work) -> None:
-    """All that does not depend on P. `work.pair` ends as `evaluate_guide` leaves it."""
+def _surroundings(guide: TabledGuide, forces: TabledForces, work: Work) -> Vector:
+    """All that does not depend on P. Returns the spin-free Hψ/ψ."""
     evaluate_tabled(guide, work)
-    pair, central = lanes(work.pair), three_body(guide, forces, work)
+    central = three_body(guide, forces, work)
     lanes(work.scalars)[GUIDE_ENERGY] += central
     couple(forces, work)
-    along_vector(guide, forces, work, work.force)
     for p in range(len(guide.pairs)):
-        central += look_up(forces, guide.pairs[p, 2], pair[p, 0])
-        r = sqrt(pair[p, 0] + 1e-30 / guide.scale)
-        pair[p, 0], pair[p, 1] = r, 1.0 / r
-        for axis in range(guide.dimensions):
-            pair[p, 2 + axis] *= pair[p, 1]
+        central += look_up(forces, guide.pairs[p, 2], lanes(work.pair)[p, 0])
     lanes(work.potential)[0, 0] = central
+    to_directions(guide, work)
+    absorb(guide, work)
+    along_vector(guide, forces, work, work.force)
+    return lanes(work.scalars)[GUIDE_ENERGY]
+
+
+@routine
+def _give(work: Work, c: int, value: Vector, spin: Vector, image: Vector) -> None:
+    """Component c, from χ/ψ, the spin-dependent Vχ/ψ, and the rest of Hχ/ψ."""
+    local = lanes(work.local)
+    local[TRIAL, c], local[ENERGY, c] = value, image + spin
+    local[WEIGHT, c] = lanes(work.scalars)[GUIDE_ENERGY] * value + spin
+    local[POTENTIAL, c] = lanes(work.potential)[0, 0] * value + spin
 
 
 @routine
 def _of_expansion(guide: TabledGuide, forces: TabledForces, program: Expansion, work: Work) -> None:
-    _surroundings(guide, forces, work)
+    energy = _surroundings(guide, forces, work)
     expand(guide, program, work, forces.components)
-    jets, local, energy = lanes(work.jets), lanes(work.local), lanes(work.scalars)[GUIDE_ENERGY]
+    jets = lanes(work.jets)
     for c in range(forces.components):
         spin = row_times(forces.local, work, 0, c, work.jets, 0)
         if program.turning:
             spin += row_times(forces.moving, work, len(forces.local.couplings), c, work.jets, 0)
             spin += spin_orbit_row(guide, forces, work, c, work.jets)
-        local[TRIAL, c], local[WEIGHT, c] = jets[c, 0], energy * jets[c, 0] + spin
-        local[POTENTIAL, c] = lanes(work.potential)[0, 0] * jets[c, 0] + spin
-        local[ENERGY, c] = local[WEIGHT, c] - guide.kinetic * jets[c, 1]
+        image = energy * jets[c, 0] - guide.kinetic * jets[c, 1]
+        _give(work, c, jets[c, 0], spin, image)
 
 
 @routine
-def _of_program(guide: TabledGuide, forces: TabledForces, program: Program, work: Work) -> None:
-    _surroundings(guide, forces, work)
+def _of_sums(guide: TabledGuide, forces: TabledForces, program: Program, work: Work) -> None:
+    energy = _surroundings(guide, forces, work)
+    jets, value, image = lanes(work.jets), full(0.0), full(0.0)
     run_program(guide, program, work)
-    jets, local, value, image = lanes(work.jets), lanes(work.local), full(0.0), full(0.0)
     for n in range(len(program.outputs)):
         value += program.coefficients[n] * jets[program.outputs[n, 0], 0]
         image += program.coefficients[n] * jets[program.outputs[n, 0], 1]
-    local[TRIAL, 0], local[WEIGHT, 0] = value, lanes(work.scalars)[GUIDE_ENERGY] * value
-    local[POTENTIAL, 0] = lanes(work.potential)[0, 0] * value
-    local[ENERGY, 0] = local[WEIGHT, 0] - guide.kinetic * image
+    _give(work, 0, value, full(0.0), energy * value - guide.kinetic * image)
 
 
 @routine
 def _each_of_expansion(
-    guide: TabledGuide, forces: TabledForces, program: Expansion, work: Work, terms: Array
+    guide: TabledGuide,
+    forces: TabledForces,
+    program: Expansion,
+    work: Work,
+    terms: Array,
+    changes: bool,
 ) -> None:
     """The bra is in `work.local[TRIAL]`. `local` is symmetric, and `moving` antisymmetric."""
-    _surroundings(guide, forces, work)
-    jets, energy = lanes(work.jets), lanes(work.scalars)[GUIDE_ENERGY]
+    energy = _surroundings(guide, forces, work)
+    jets = lanes(work.jets)
+    clear(work, 0, forces.components, work.jets.shape[1])
     for c in range(forces.components):
-        for row in range(work.jets.shape[1]):
-            jets[c, row] = 0.0
-        jets[c, 1] = lanes(work.local)[TRIAL, c]
+        jets[c, 0] = lanes(work.local)[TRIAL, c]
     for c in range(forces.components):
-        jets[c, 0] = energy * jets[c, 1] + row_times(forces.local, work, 0, c, work.jets, 1)
-        jets[c, 0] -= row_times(forces.moving, work, len(forces.local.couplings), c, work.jets, 1)
+        jets[c, 1] = energy * jets[c, 0] + row_times(forces.local, work, 0, c, work.jets, 0)
+        jets[c, 1] -= row_times(forces.moving, work, len(forces.local.couplings), c, work.jets, 0)
     spin_orbit_dual(guide, forces, work, work.jets)
-    expand_each(guide, program, work, forces.components, terms)
+    if changes:
+        expand_changes(guide, program, work, forces.components, terms)
+    else:
+        expand_each(guide, program, work, forces.components, terms)
 
 
 @routine
-def _each_of_program(
-    guide: TabledGuide, forces: TabledForces, program: Program, work: Work, terms: Array
+def _each_of_sums(
+    guide: TabledGuide,
+    forces: TabledForces,
+    program: Program,
+    work: Work,
+    terms: Array,
+    changes: bool,
 ) -> None:
-    _surroundings(guide, forces, work)
-    run_program(guide, program, work)
+    """The changes are those of ψ alone."""
+    energy = _surroundings(guide, forces, work)
     jets, bra, out = lanes(work.jets), lanes(work.local)[TRIAL, 0], lanes(terms)
-    energy = lanes(work.scalars)[GUIDE_ENERGY]
+    if changes:
+        clear(work, 0, 1, work.jets.shape[1])
+        jets[0, 0], jets[0, 1] = bra, bra * energy
+        common_changes(guide, work, 0, terms)
+        return
+    run_program(guide, program, work)
     for n in range(len(program.outputs)):
         value, image = jets[program.outputs[n, 0], 0], jets[program.outputs[n, 0], 1]
         out[n, 0], out[n, 1] = bra * value, bra * (energy * value - guide.kinetic * image)
 
 
-evaluate = by_type(2, {Expansion: _of_expansion, Program: _of_program})
+evaluate = by_type(2, {Expansion: _of_expansion, Program: _of_sums})
 """From `work.position`, fill the rest of `work`."""
-_evaluate_each = by_type(2, {Expansion: _each_of_expansion, Program: _each_of_program})
+_evaluate_each = by_type(2, {Expansion: _each_of_expansion, Program: _each_of_sums})
 
 
 @kernel
@@ -139,9 +163,11 @@ def evaluate_features(
     bras: Array,
     scratch: Array,
     terms: Array,
+    changes: bool,
 ) -> None:
     """Fill `terms` (2, features, batches) with bra · B and bra · H ψ B / ψ.
 
+    The B are the terms of P, or with `changes` the derivatives of χ by its other parameters.
     `bras` is (batches, C), and `scratch` (features, 2, LANES).
     """
     for batch in range(len(positions)):
@@ -149,7 +175,7 @@ def evaluate_features(
             lanes(work.position)[row] = lanes(positions)[batch, row]
         for c in range(forces.components):
             lanes(work.local)[TRIAL, c] = lanes(bras)[batch, c]
-        _evaluate_each(guide, forces, program, work, scratch)
+        _evaluate_each(guide, forces, program, work, scratch, changes)
         for n in range(len(scratch)):
             for part in range(2):
                 lanes(terms)[part, n, batch] = lanes(scratch)[n, part]
@@ -161,6 +187,6 @@ def log_guides(guide: TabledGuide, work: Work, positions: Array, out: Array) -> 
     for batch in range(len(positions)):
         for row in range(len(work.position)):
             lanes(work.position)[row] = lanes(positions)[batch, row]
-        evaluate_tabled(guide, work)
+        evaluate_whole(guide, work)
         for part in (LOG_GUIDE, GUIDE_ENERGY):
             lanes(out)[part, batch] = lanes(work.scalars)[part]

@@ -37,8 +37,22 @@ def cubics(values: Array) -> Array:
     return np.ascontiguousarray(fitted.swapaxes(1, 2)).reshape(-1, 4)
 
 
+class Exponent(NamedTuple):
+    """Q and the shells; see `kernels.exponents`."""
+
+    width: int  # 0 if there is no Q and no shell
+    maps: Array  # (kinds, 3) ln l, s and m
+    pairs: Array  # (kinds, width) Q's coefficients
+    degree: int  # the highest a + b + c of a triangle's f_a f_b f_c
+    triangles: Array  # (n, 4) its sides, and its type
+    corners: Array  # (n, 3) the gradients of two sides have this times û · û for their product
+    weights: Array  # (types, products) in the order of a, b and c
+    numbers: Array  # the same, of the parameter that each is
+    shells: Array  # (shells × P, width)
+
+
 class TabledGuide(NamedTuple):
-    """ψ = exp Σ_pairs u(r). Each kind of pair has u, u′/r and its own part of Hψ/ψ in a table.
+    """ψ = exp(Q + Σ_pairs u). Each kind of pair has u, u′/r and its own part of Hψ/ψ in a table.
 
     That part is V - (κᵢ + κⱼ)(u″ + u′² + (d - 1) u′/r), in which a core has already cancelled.
     """
@@ -51,6 +65,7 @@ class TabledGuide(NamedTuple):
     kinetic: float
     scale: float  # 1 / unit²
     splines: Array  # a group of three functions for each kind
+    exponent: Exponent
 
 
 class Sparse(NamedTuple):
@@ -100,7 +115,7 @@ def look_up(forces: TabledForces, table: int, square: Vector) -> Vector:
 
 @routine
 def evaluate_tabled(guide: TabledGuide, work: Work) -> None:
-    """From `work.position`, fill `work.force` and `work.scalars`.
+    """From `work.position`, fill `work.force` and `work.scalars`, as if Q were 0.
 
     `work.pair` gets each pair's squared distance in row 0, and its separation from row 2.
     """

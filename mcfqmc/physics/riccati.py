@@ -14,6 +14,7 @@ from mcfqmc.physics.exact import Level, RadialProblem
 
 _GAUSS = 0.5 + np.array([[-1], [1]]) * math.sqrt(3) / 6
 _LONGEST_PHASE = 0.015  # of one step
+_APPROACH = 400  # steps, before the first distance that is wanted
 _WALL = 1e18  # of c; nothing of a wave is left long before
 
 
@@ -68,21 +69,30 @@ def _refined(problem: RadialProblem, level: Level, t: Array) -> Array:
     return np.union1d(t, t[places[quick], None] + h[quick, None] * np.arange(1, 5) / 5)
 
 
+def _mesh(r: Array, breaks: Array) -> Array:
+    approach = r[0] * np.geomspace(1e-6, 1, _APPROACH, endpoint=False)
+    return np.log(np.union1d(np.append(approach, r), breaks[(breaks > r[0]) & (breaks < r[-1])]))
+
+
 def log_wave(problem: RadialProblem, level: Level, r: Array, breaks: Array) -> tuple[Array, Array]:
     """ln(R / r^l), up to a constant, and its slope, at rising and closely spaced `r`."""
-    approach = r[0] * np.geomspace(1e-6, 1, 400, endpoint=False)
-    t = np.log(
-        np.union1d(np.concatenate([approach, r]), breaks[(breaks > r[0]) & (breaks < r[-1])])
-    )
-    t = _refined(problem, level, t)
+    t = _refined(problem, level, _mesh(r, breaks))
     coarse = np.exp(t[::16])
     peak = 16 * int(np.argmax(level.wave(coarse) ** 2 * coarse**problem.dimensions))
-    peak = min(max(peak, len(approach)), len(t) - 2)
+    peak = min(max(peak, _APPROACH), len(t) - 2)
     damping = problem.dimensions + 2 * problem.angular - 2
     inner = _sweep(problem, level.energy, t[: peak + 1], damping)
     outer = _sweep(problem, level.energy, t[peak:][::-1], damping)
     u, nu = (
         np.concatenate([one[:-1], other[::-1]]) for one, other in zip(inner, outer, strict=True)
     )
+    chosen = np.searchsorted(t, np.log(r))
+    return u[chosen], nu[chosen] / r
+
+
+def log_open_wave(problem: RadialProblem, r: Array, breaks: Array) -> tuple[Array, Array]:
+    """The same for the wave at the energy of the limit, if the potential is nowhere below that."""
+    t = _mesh(r, breaks)
+    u, nu = _sweep(problem, problem.limit, t, problem.dimensions - 2)
     chosen = np.searchsorted(t, np.log(r))
     return u[chosen], nu[chosen] / r

@@ -2,6 +2,7 @@
 
 from mcfqmc.records.plan import (
     AnyTrial,
+    Exponents,
     Feature,
     Guiding,
     Plan,
@@ -19,6 +20,7 @@ from mcfqmc.records.samples import Part, Run, Sample, WalkerSets
 
 __all__ = [
     "AnyTrial",
+    "Exponents",
     "Feature",
     "Guiding",
     "Part",

@@ -38,7 +38,8 @@ Structure = tuple[Any, ...]
 class Words:
     """Terms of P of any symmetry: a structure times a function of each pair, permuted and summed.
 
-    A row of `words` is a structure's number, and each pair's slot; see `trial.basis`.
+    A row of `words` is a family, and each pair's slot; see `trial.basis`. The first families are
+    the structures, and the later ones the same again, times each shell in turn.
     """
 
     maps: Array  # (kinds, 3)
@@ -47,6 +48,16 @@ class Words:
     unit: float
     structures: tuple[Structure, ...]
     words: Array  # (terms, 1 + P)
+
+    @property
+    def seeds(self) -> Array:
+        """(terms,) the number of each one's structure."""
+        return self.words[:, 0] % len(self.structures)
+
+    @property
+    def shells(self) -> Array:
+        """(terms,) the number of each one's shell, or -1."""
+        return self.words[:, 0] // len(self.structures) - 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +69,22 @@ class Sums:
 
 
 @dataclass(frozen=True, eq=False)
-class SolvedTrial:
-    """χ = P exp Σ_pairs u(r), where u is the logarithm of the solved pair plus a smooth rest.
+class Exponents:
+    """Q and the shells; see `kernels.exponents`."""
 
-    `guide` is the rest of the ψ that walkers follow. See `trial.pair` for the first four.
+    maps: Array  # (kinds, 3)
+    pairs: Array  # (kinds, width)
+    degree: int
+    triangles: Array  # (n,) see `trial.exponents`
+    shells: Array  # (n, P, width)
+
+
+@dataclass(frozen=True, eq=False)
+class SolvedTrial:
+    """χ = P exp(Q + Σ_pairs u(r)), where u is the logarithm of the solved pair plus a smooth rest.
+
+    `guide` and `lead` are the rest and the Q of the ψ that walkers follow. See `trial.pair` for the
+    first four.
     """
 
     lengths: Array  # (kinds,)
@@ -71,6 +94,8 @@ class SolvedTrial:
     terms: Words | Sums
     coefficients: Array
     usual_logs: tuple[float, float] = (0.0, 0.0)  # of both products, so that no weight overflows
+    exponents: Exponents | None = None
+    lead: Exponents | None = None
 
 
 AnyTrial = Trial | SolvedTrial
@@ -82,6 +107,8 @@ def same_record(one: Any, other: Any) -> bool:
 
 
 def _digest(value: Any) -> bytes:
+    if value is None:
+        return b""
     if is_dataclass(value):
         return b"".join(_digest(getattr(value, each.name)) for each in fields(value))
     if isinstance(value, tuple):

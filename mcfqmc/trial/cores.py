@@ -16,8 +16,18 @@ from mcfqmc.physics.forces import tabled_forces
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.physics.riccati import log_wave
 from mcfqmc.trial.bounded import bounded_step
+from mcfqmc.trial.exponents import compile_exponents
 from mcfqmc.trial.jastrow import starting_size
-from mcfqmc.trial.pair import LINEAR, PARAMETERS, STEEP, Core, bound_in_well, with_well
+from mcfqmc.trial.pair import (
+    LINEAR,
+    OPEN,
+    PARAMETERS,
+    STEEP,
+    Core,
+    bound_in_well,
+    open_core,
+    with_well,
+)
 
 _LARGEST_CHANGE = 0.7  # the standard deviation of one step's change of ln ψ
 
@@ -98,10 +108,16 @@ class Cores:
     @cached_property
     def kinds(self) -> list[Core]:
         r, found = tables.radii(self.unit), []
-        wells = self.given[1] if self.given else np.zeros(len(self.lengths))
+        wells = self.given[1] if self.given else np.where(self.binds, 0.0, OPEN)
         rows = zip(self._problems, self.lengths.tolist(), wells.tolist(), self._breaks, strict=True)
         for problem, length, least, steps in rows:
-            well, lowest = bound_in_well(problem, length, least)
+            if least == OPEN and math.isfinite(problem.limit):
+                core = open_core(problem, length, r, steps)
+                # Heavy particles would be driven far apart, and then no bond could be found.
+                if self.given or 2 * length * np.interp(2 * length, r, core.slope) < 1.5:
+                    found.append(core)
+                    continue
+            well, lowest = bound_in_well(problem, length, max(least, 0.0))
             solved = with_well(problem, length, well)
             u, slope = log_wave(solved, lowest, r, steps)
             with np.errstate(all="ignore"):
@@ -111,7 +127,7 @@ class Cores:
             energy = lowest.energy + left + 2 * problem.angular * problem.kinetic * slope / r
             growth = radial.growth(problem.potential, length) if math.isinf(problem.limit) else 0
             power = round(1 + growth / 2, 2) if 0.4 < growth < 8.1 else 0.0
-            found.append(Core(problem, length, well, power, r, lowest, u, slope, energy))
+            found.append(Core(problem, length, well, power, r, lowest.energy, u, slope, energy))
         return found
 
     @property
@@ -140,6 +156,7 @@ class Cores:
             kinetic=0.5 * system.hbar2_over_m,
             scale=self.unit**-2.0,
             splines=tables.cubics(values),
+            exponent=compile_exponents(system, None),
         )
 
     def start(self) -> Array:
@@ -192,8 +209,7 @@ class Cores:
         """The largest steps that leave ψ falling off, past the distances that are usual."""
         system, most = self.hamiltonian.system, np.full(rest.shape, np.inf)
         for kind, core in enumerate(self.kinds):
-            outside = np.sum(core.hinges, axis=0) > 2.5 * reach[kind]
-            outside[LINEAR], flat = True, core.flat
+            outside, flat = ~self.inner(reach)[kind, :STEEP], core.flat
             if core.problem.limit == math.inf:
                 most[kind, STEEP] = 0.5 * (core.decay[1] - rest[kind, STEEP])
                 left = 0.5 - 0.5 * rest[kind, STEEP] / core.decay[1]
@@ -205,6 +221,12 @@ class Cores:
                 continue
             most[kind, :STEEP] = np.where(outside, flat - rest[kind, :STEEP], np.inf)
         return most
+
+    def inner(self, reach: Array) -> Array:
+        """(kinds, parameters) those that shape a rest at usual distances, and not its tail."""
+        ends = np.array([np.append(np.sum(core.hinges, axis=0), np.inf) for core in self.kinds])
+        ends[:, LINEAR] = np.inf
+        return np.asarray(ends <= 2.5 * reach[:, None])
 
     def fit(
         self,

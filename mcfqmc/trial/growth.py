@@ -8,16 +8,18 @@ functions.
 
 import math
 from dataclasses import fields, replace
+from functools import partial
 
 import numpy as np
 
 from mcfqmc.arrays import Array
-from mcfqmc.memo import Memo
+from mcfqmc.kernels.tables import TabledGuide
+from mcfqmc.memo import Memo, Stage
 from mcfqmc.physics.exact import Level
 from mcfqmc.physics.system import System
-from mcfqmc.records import SolvedTrial, Words
+from mcfqmc.records import Exponents, SolvedTrial, Words
 from mcfqmc.streams import Spread
-from mcfqmc.trial.linear import State, judged
+from mcfqmc.trial.linear import State, judged, state_on
 from mcfqmc.trial.mixer import Survey, spacing
 from mcfqmc.trial.offers import Offers
 from mcfqmc.trial.points import Points, scatter
@@ -57,6 +59,7 @@ class Growth:
         self.hamiltonian, self.system = shared.cores.hamiltonian, shared.cores.hamiltonian.system
         self.memo, self.name, self.rounds, self.seconds = memo, name, 0, 0.0
         self.guide = self.cores.start()
+        self.lead: Exponents | None = None
         self.survey = Survey(shared, self.guide, spread)
         self.offers = Offers(shared, vocabulary, level)
         self._ceilings: dict[int, float] = {}
@@ -64,16 +67,22 @@ class Growth:
         if vocabulary:
             shared.keep(vocabulary.orbits)
 
+    @property
+    def walked(self) -> TabledGuide:
+        return self.shared.guide(self.guide, self.lead)
+
     def points(self, terms: int, own: Array) -> tuple[Points, Points]:
         """To fit on, and to test on."""
-        count, guide = max(_POINTS_PER_TERM * terms, 6144), self.guide
-        self.seconds += (
-            1.5 * count * spacing(self.system) * move_cost(self.system) * SECONDS_PER_OPERATION
+        count, draw = (
+            max(_POINTS_PER_TERM * terms, 6144),
+            partial(self.survey.draw, self.guide, self.lead, own),
         )
-        fit = self.survey.draw(guide, own, count)
-        return fit, fit if self.system.size == 2 else self.survey.draw(
-            guide, own, max(count // 3, 4096)
+        moves = (move_cost(self.system, None) + move_cost(self.system, self.lead)) * spacing(
+            self.system
         )
+        self.seconds += 0.75 * count * moves * SECONDS_PER_OPERATION
+        fit = draw(count)
+        return fit, fit if self.system.size == 2 else draw(max(count // 3, 4096))
 
     def _targets(self, states: list[State]) -> Array:
         """The level, and the others only as well as is needed to count it right."""
@@ -90,7 +99,7 @@ class Growth:
             weights[-1] *= 0.03
         return np.sqrt(weights)[:, None] * np.array([each.coefficients for each in states])
 
-    def _wall(self, points: Points, height: float) -> Array:
+    def wall(self, points: Points, height: float) -> Array:
         """A potential that rises over the outermost points, where no state should be.
 
         The sampled H is not Hermitian on a function that runs past them, and would give it any
@@ -98,10 +107,8 @@ class Growth:
         """
         if self.system.size == 2:
             return np.zeros(len(points.positions))
-        logs = [
-            log_guide_at(self.shared.guide(each), points.positions)
-            for each in (self.guide, self.survey.compact)
-        ]
+        guides = self.walked, self.shared.guide(self.survey.compact)
+        logs = [log_guide_at(each, points.positions) for each in guides]
         shares = points.log_measure + 2 * np.array(logs)
         depth = -np.max(shares - np.logaddexp.reduce(shares, axis=1, keepdims=True), axis=0)
         return np.asarray(
@@ -131,7 +138,7 @@ class Growth:
             energy, potential = _means(model.part(np.arange(1), np.ones(1)), test)
             zero, near = energy - abs(energy - potential), None
             height, level, weight = energy - zero, energy, 0.0
-        penalty = Penalty(self._wall(fit, height), weight, level)
+        penalty = Penalty(self.wall(fit, height), weight, level)
         matrices = Matrices.on(model, fit, zero, penalty, self.spread)
         pairs = matrices.lowest(np.arange(size), count + _SPARE_STATES, near)
         states = judged(model, test, *pairs, count, self.spread)
@@ -156,19 +163,44 @@ class Growth:
             lost = max(lost, rise * (rise > 0.3 * (states[number + 1].energy - best)))
         return lost
 
+    def stage(self, compute: Stage) -> dict[str, Array]:
+        self.rounds += 1
+        return self.memo(f"{self.name}, round {self.rounds}", compute)
+
+    @staticmethod
+    def algebra(size: int, fit: Points) -> float:
+        """The seconds of a round, but for the values of its functions."""
+        return size * size * (4 * len(fit.positions) + 12 * size) * _SECONDS_PER_FLOP + 0.03
+
+    def measured(self, step: Step, model: SolvedModel, test: Points, work: float) -> Step:
+        """With another function for the level, found in `work` seconds. Those below are stale."""
+        state, self.seconds = state_on(model, test), self.seconds + work
+        trial = replace(
+            model.trial, coefficients=state.coefficients, guide=self.guide, lead=self.lead
+        )
+        energy, potential = _means(model, test)
+        return replace(
+            step,
+            model=self._levelled(trial, test, state),
+            states=[*step.states[:-1], state],
+            kinetic=abs(energy - potential),
+            shape=replace(step.shape, rest=trial.rest, exponents=trial.exponents),
+            test=test,
+            seconds=work,
+        )
+
     def attempt(self, keep: int, points: tuple[Points, Points], shape: Shape) -> Step:
         """One linear problem. Nothing of it passes to the next, unless that is made `last`."""
         fit, test = points
-        terms = self.offers.terms(fit, self.guide, 2 * keep, shape, self.last)
+        terms = self.offers.terms(fit, self.walked, 2 * keep, shape, self.last)
         size = len(terms.words if isinstance(terms, Words) else terms.features)
         cores = self.cores
         trial = SolvedTrial(
             cores.lengths, cores.wells, shape.rest, self.guide, terms, np.zeros(size)
         )
-        model, self.rounds = SolvedModel(self.shared, trial), self.rounds + 1
-        found = self.memo(
-            f"{self.name}, round {self.rounds}", lambda: self._solve(model, keep, points)
-        )
+        trial = replace(trial, exponents=shape.exponents, lead=self.lead)
+        model = SolvedModel(self.shared, trial)
+        found = self.stage(lambda: self._solve(model, keep, points))
         states = [
             State(c, float(e), float(d), float(s), w)
             for c, e, d, s, w in zip(*(found[each.name] for each in fields(State)), strict=True)
@@ -176,9 +208,11 @@ class Growth:
         order, gains = found["order"], found["gains"]
         self.offers.note(terms, gains)
         work = 1.6 * len(fit.positions) * float(found["cost"]) * SECONDS_PER_OPERATION
-        work += size * size * (4 * len(fit.positions) + 12 * size) * _SECONDS_PER_FLOP + 0.03
+        work += self.algebra(size, fit)
         self.seconds += work
         above = states.pop().ceiling if len(states) > self.level + 1 else math.inf
+        if self.last and shape.exponents:  # a shell suits one level, and the next is seen less well
+            above = min(above, self.last.next_energy)
         model = self._levelled(model.part(order, states[-1].coefficients).trial, test, states[-1])
         stride = 1 if self.system.size == 2 else len(test.positions) // 4096 | 1
         energy, potential = _means(
@@ -203,12 +237,11 @@ class Growth:
 
         It is the guide's, or the trial's `own`.
         """
-        test = step.test
-        wanted = 0.9 * step.state.density + 0.1 * np.mean([s.density for s in step.states], axis=0)
-        rest = step.trial.rest if own else self.guide
-        logs = test.log_measure + 2 * log_guide_at(self.shared.guide(rest), test.positions)
-        now = np.exp(logs - logs.max())
-        rest, change = self.cores.fit(rest, step.terms, (now, wanted), stiffness)
+        test, wanted = step.test, step.density
+        rest, now = (step.trial.rest, step.model.guide) if own else (self.guide, self.walked)
+        logs = test.log_measure + 2 * log_guide_at(now, test.positions)
+        weights = np.exp(logs - logs.max()), wanted
+        rest, change = self.cores.fit(rest, step.terms, weights, stiffness)
         if self._is_hemmed_in(step):
             return self.cores.widened(rest, step.terms[1] @ wanted), max(change, 0.12)
         return rest, change
@@ -237,7 +270,7 @@ class Growth:
         is_close = abs(state.energy - self.threshold) < 4 * state.error
         if self.system.size == 2 or not is_close or state.spread**2 > state.error * step.scale:
             return step
-        points = self.survey.draw(model.trial.guide, model.trial.rest, count)
+        points = self.survey.draw(model.trial.guide, model.trial.lead, model.trial.rest, count)
         values = model.values(points.positions)
         bra = points.weights(model) * values.trial
         norms, terms = (np.sum(bra * each, axis=0) for each in (values.trial, values.energy))
@@ -245,7 +278,7 @@ class Growth:
         state = replace(state, energy=energy, error=scatter(terms - energy * norms) / norms.sum())
         self.seconds += (
             count
-            * (model.point_cost + spacing(self.system) * move_cost(self.system))
+            * (model.point_cost + spacing(self.system) * model.move_cost)
             * SECONDS_PER_OPERATION
         )
         return replace(step, states=[*step.states[:-1], state])
@@ -264,7 +297,7 @@ class Growth:
         )
 
     def _levelled(self, trial: SolvedTrial, points: Points, state: State) -> SolvedModel:
-        guides = map(self.shared.guide, (trial.rest, trial.guide))
+        guides = map(self.shared.guide, (trial.rest, trial.guide), (trial.exponents, trial.lead))
         own, walked = (float(state.density @ log_guide_at(g, points.positions)) for g in guides)
         return SolvedModel(self.shared, replace(trial, usual_logs=(own, walked)))
 

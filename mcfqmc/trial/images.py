@@ -27,7 +27,7 @@ class Images:
         terms, hamiltonian = model.trial.terms, model.hamiltonian
         if not (model.system.nucleons and isinstance(terms, Words)):
             return None
-        totals = np.array([structure[0] for structure in terms.structures])[terms.words[:, 0]]
+        totals = np.array([structure[0] for structure in terms.structures])[terms.seeds]
         orbitals = {
             f"orbital/{n}": model.part(np.flatnonzero(totals == n)) for n in np.unique(totals)
         }

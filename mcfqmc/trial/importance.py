@@ -46,7 +46,10 @@ def _best(
     now = _shares(points.log_measure + 2 * log_guide_at(model.walked, points.positions))
     wanted, functions = (terms + 0.3 * norms) / 1.4, shared.cores.terms(points.positions)
     rest = shared.cores.fit(model.trial.guide, functions, (now, wanted), 0.1)[0]
-    plain, close = (log_guide_at(shared.guide(rest, each), points.positions) for each in (0.0, 1.0))
+    plain, close = (
+        log_guide_at(shared.guide(rest, model.trial.lead, each), points.positions)
+        for each in (0.0, 1.0)
+    )
     costs = {}
     for lower, share in itertools.product(range(1, 6), (0, 0.35, 0.7, 1.0, 1.3)):
         power = round(2 * math.exp(-0.45 * lower / math.sqrt(system.freedom + 3)), 2)
@@ -72,10 +75,10 @@ def tune(model: SolvedModel, energy: float, spread: Spread) -> tuple[Sampling, R
     """The density, with moves for it and points that follow it; and what the survey saw of r."""
     system, trial = model.system, model.trial
     survey = Survey(model.shared, model.shared.cores.start(), spread)
-    points = survey.draw(trial.guide, trial.rest, _SURVEYED)
+    points = survey.draw(trial.guide, trial.lead, trial.rest, _SURVEYED)
     values = model.values(points.positions)
     rest, power, closeness = _best(model, points, values, energy)
-    guide = model.shared.guide(rest, closeness)
+    guide = model.shared.guide(rest, trial.lead, closeness)
     logs = log_guide_at(guide, points.positions)
     shares = np.cumsum(_shares(points.log_measure + power * logs))
     chosen = np.searchsorted(shares, (np.arange(_STORED) + 0.5) / _STORED)

@@ -158,5 +158,6 @@ class Finder:
         margin = 3 * found.doubt
         lowest, highest = (0.5 * (state.energy + each) for each in (below, above))
         near = RESOLVED * break_up_scale(self.hamiltonian, threshold.energy)
-        resolution = near if found.next_energy - threshold.energy < 3 * near < math.inf else 0.0
+        is_spread_out = max(found.next_energy - threshold.energy, gap - margin) < 3 * near
+        resolution = near if is_spread_out else 0.0
         return Found(found, threshold, lowest - margin, highest + margin, resolution=resolution)

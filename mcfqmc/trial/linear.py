@@ -121,20 +121,26 @@ def judged(
         return np.concatenate(parts, axis=-1)
 
     table = np.concatenate(list(by_task(model, test, spread, products)), axis=-1)
-    states = []
-    for energy, vector, (density, shift, square, value) in zip(
-        energies, vectors, table.swapaxes(0, 1), strict=True
-    ):
-        norm = max(density.sum(), 1e-300)
-        deviation = float(np.sqrt(max(square.sum() / norm - (shift.sum() / norm) ** 2, 0)))
-        error = (
-            max(
-                scatter(shift - density * shift.sum() / norm),
-                deviation * float(np.linalg.norm(density)),
-            )
-            / norm
-        )
-        scale = np.copysign(norm**-0.5, value[np.argmax(density)])
-        energy = float(energy + shift.sum() / norm)
-        states.append(State(scale * vector, energy, float(error), deviation, density / norm))
-    return sorted(states, key=lambda state: state.ceiling)[:count]
+    rows = zip(energies, vectors, table.swapaxes(0, 1), strict=True)
+    return sorted((_state(*row) for row in rows), key=lambda state: state.ceiling)[:count]
+
+
+def _state(energy: float, vector: Array, table: Array) -> State:
+    """`table` has χ², χ r, r² and one component of χ at each point, where r = (H - `energy`) χ."""
+    density, shift, square, value = table
+    norm = max(density.sum(), 1e-300)
+    mean = shift.sum() / norm
+    deviation = float(np.sqrt(max(square.sum() / norm - mean**2, 0)))
+    error = max(scatter(shift - density * mean), deviation * float(np.linalg.norm(density))) / norm
+    scale = np.copysign(norm**-0.5, value[np.argmax(density)])
+    return State(scale * vector, float(energy + mean), float(error), deviation, density / norm)
+
+
+def state_on(model: Any, points: Points) -> State:
+    """Of a model's own function."""
+    values, root = model.values(points.positions), np.sqrt(points.weights(model))
+    trial, image = root * values.trial, root * values.energy
+    energy = float(np.vdot(trial, image) / np.vdot(trial, trial))
+    residual = image - energy * trial
+    table = [(trial**2).sum(0), (trial * residual).sum(0), (residual**2).sum(0), trial[0]]
+    return _state(energy, model.trial.coefficients, np.array(table))

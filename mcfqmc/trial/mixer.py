@@ -11,7 +11,7 @@ from mcfqmc.kernels.layout import new_work
 from mcfqmc.kernels.simd import LANES, aligned, from_lanes, to_lanes
 from mcfqmc.kernels.tables import TabledGuide
 from mcfqmc.physics.system import System
-from mcfqmc.records import Sampling
+from mcfqmc.records import Exponents, Sampling
 from mcfqmc.streams import Purpose, Spread, stream
 from mcfqmc.trial.points import CHAINS, GROUPS, Points, balanced
 from mcfqmc.trial.solved import Shared, log_guide_at
@@ -130,7 +130,7 @@ class Survey:
         self._powers = (first, first * lower**1.7, first * lower, first * lower**0.5)
         self._closeness = closing(system) / self._powers[2]
         guide, seeds = (
-            shared.guide(compact, 0.7 * self._closeness),
+            shared.guide(compact, None, 0.7 * self._closeness),
             stream(Purpose.OPTIMISER).spawn(GROUPS),
         )
         self._mixers = [Mixer.from_cloud(guide, system, CHAINS, seed) for seed in seeds]
@@ -138,12 +138,13 @@ class Survey:
         if system.size > 2:
             list(spread(lambda n: self._mixers[n].tune(self._powers[n], 12), range(GROUPS)))
 
-    def draw(self, rest: Array, own: Array, count: int) -> Points:
+    def draw(self, rest: Array, lead: Exponents | None, own: Array, count: int) -> Points:
         mixers, system, shared = self._mixers, self._system, self._shared
-        mixers[0].guide = shared.guide(rest)
+        mixers[0].guide = shared.guide(rest, lead)
         if system.size == 2:
             return _quadrature(mixers[0].guide, system, shared.cores.hamiltonian.components)
-        mixers[1].guide, mixers[2].guide = (shared.guide(r, self._closeness) for r in (rest, own))
+        mixers[1].guide = shared.guide(rest, lead, self._closeness)
+        mixers[2].guide = shared.guide(own, None, self._closeness)
 
         def group(n: int) -> Array:
             mixer, power = mixers[n], self._powers[n]

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from mcfqmc.arrays import Array
+from mcfqmc.kernels.tables import TabledGuide
 from mcfqmc.records import Sums, Words
 from mcfqmc.trial import basis
 from mcfqmc.trial.features import candidates
@@ -32,7 +33,7 @@ class Offers:
             keys = self.vocabulary.keys(terms.words).tolist()
             self.tried |= dict(zip(keys, gains.tolist(), strict=True))
 
-    def _samples(self, points: Points, guide: Array) -> list[tuple[Array, Array]]:
+    def samples(self, points: Points, guide: TabledGuide) -> list[tuple[Array, Array]]:
         """For each kind of pair, some distances and their weights under the guide."""
         stride = (
             1
@@ -40,7 +41,7 @@ class Offers:
             else len(points.positions) * len(self.system.pairs) // 40_000 | 1
         )
         positions = points.positions[::stride]
-        logs = points.log_measure[::stride] + 2 * log_guide_at(self.shared.guide(guide), positions)
+        logs = points.log_measure[::stride] + 2 * log_guide_at(guide, positions)
         weights, distances = np.exp(logs - logs.max()), self.system.distances(positions)
         weights = weights / weights.sum() + (self.system.size > 2) * _UNWEIGHTED / len(weights)
         kinds = [self.system.pairs_of(kind) for kind in range(len(self.system.kinds))]
@@ -65,10 +66,10 @@ class Offers:
         return np.concatenate([shapes, sizes[..., None]], axis=2), used
 
     def terms(
-        self, points: Points, guide: Array, count: int, form: Shape, last: Step | None
+        self, points: Points, guide: TabledGuide, count: int, form: Shape, last: Step | None
     ) -> Words | Sums:
         """Those kept so far and new ones, about `count` in all."""
-        samples, vocabulary = self._samples(points, guide), self.vocabulary
+        samples, vocabulary = self.samples(points, guide), self.vocabulary
         usual = np.array([math.exp(weights @ np.log(r)) for r, weights in samples])
         # Around a halo the basis must still resolve the potential.
         lengths = form.ratio * usual * np.minimum(1, 2 * self.cores.lengths / usual) ** 0.6
@@ -92,7 +93,7 @@ class Offers:
         ]
         envelopes, used = self._envelopes(samples, form.rest)
         words = vocabulary.simplest[0]
-        gains = np.ones(len(words))
+        gains, shells = np.ones(len(words)), len(form.exponents.shells) if form.exponents else 0
         if self.system.size == 2:
             words = np.array(
                 [(s, n) for n in range(self.width) for s in range(len(vocabulary.orbits.seeds))]
@@ -109,7 +110,7 @@ class Offers:
             gains = np.append(last.gains, gains * np.median(last.gains))
         for _ in range(4 * (self.system.size > 2)):
             if (room := count - len(words)) > 0:
-                new = vocabulary.proposals(words, gains, self.tried, room, self.width, used)
+                new = vocabulary.proposals(words, gains, self.tried, room, self.width, used, shells)
                 words, gains = (
                     np.vstack([words, new]),
                     np.append(gains, np.full(len(new), gains.min())),
@@ -125,6 +126,10 @@ class Offers:
         )
 
     @property
+    def walls(self) -> list[bool]:
+        """For each kind of pair, whether it never meets."""
+        return [core.is_walled for core in self.cores.kinds]
+
+    @property
     def is_walled(self) -> bool:
-        """Whether no two particles ever meet."""
-        return all(core.u[0] < core.u.max() - 12 for core in self.cores.kinds)
+        return all(self.walls)

@@ -226,7 +226,14 @@ class SeriesSearch:
         features = search.features(ratio * jastrow.length, 60)
         return search.solve(jastrow, features, ratio, search.points(jastrow, 8192, 4096))
 
+    @cached_property
+    def _of_a_pair(self) -> Optimised:
+        return self._refined(Effort())
+
     def refined(self, effort: Effort) -> Optimised:
+        return self._of_a_pair if self._search.system.size == 2 else self._refined(effort)
+
+    def _refined(self, effort: Effort) -> Optimised:
         search, threshold, best = self._search, self._threshold, self.rough
         if search.system.size > 2 and effort.target and _is_gentle(best):
             jastrow, ratio = self._settled

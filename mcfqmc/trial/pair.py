@@ -1,7 +1,8 @@
 """A pair function exp u(r) that follows any core, step or cusp.
 
 u is the logarithm of the pair's lowest wave, plus a smooth rest with no slope at r = 0. A pair that
-is not bound gets a smooth well, `wells` × r²/(r² + length²), to bind it.
+is not bound gets a smooth well, `wells` × r²/(r² + length²), to bind it. One that only repels,
+and that other pairs hold together, is *open*: it takes its wave of zero energy, which levels off.
 
 The rest is a chain of rounded hinges, and its parameters are its slopes between them. They start
 at the pair's own width and double from there, so they serve a stiff bond and a halo alike. Where a
@@ -16,10 +17,12 @@ import numpy as np
 
 from mcfqmc.arrays import Array
 from mcfqmc.physics.exact import Level, RadialProblem, level
+from mcfqmc.physics.riccati import log_open_wave
 
 HINGES = 12
 PARAMETERS = HINGES + 1
 LINEAR, STEEP = PARAMETERS - 2, PARAMETERS - 1
+OPEN = -1.0
 _WIDEST = 1e4  # a pair that is larger than this many lengths counts as not bound
 
 
@@ -29,10 +32,10 @@ class Core:
 
     problem: RadialProblem  # without the well
     length: float
-    well: float
+    well: float  # or OPEN
     power: float  # 1 + p/2, or 0
     r: Array
-    level: Level
+    lowest: float  # the wave's energy
     u: Array
     slope: Array
     energy: Array  # the pair's part of Hψ/ψ, without the rest
@@ -41,26 +44,42 @@ class Core:
     def decay(self) -> Array:
         """The last two parameters of a rest that leaves u flat at large r; inf if none does."""
         limit, index = self.problem.limit, int(np.searchsorted(self.r, 1e3 * self.length))
+        if self.well == OPEN:
+            return np.zeros(2)
         if limit == math.inf:
             steep = -self.slope[index] * self.length / (self.power or 1)
             steep /= (self.r[index] / self.length) ** (self.power - 1)
             return np.array([math.inf, steep if self.power else math.inf])
-        gap = (limit if math.isfinite(limit) else 0) + self.well - self.level.energy
+        gap = (limit if math.isfinite(limit) else 0) + self.well - self.lowest
         return np.array([math.sqrt(gap / self.problem.kinetic), 0.0])
 
     @cached_property
     def peak(self) -> float:
+        """For an open pair, the edge of its core."""
+        if self.well == OPEN:
+            return float(self.r[np.argmax(self.u > np.interp(2 * self.length, self.r, self.u) - 1)])
         return float(self.r[np.argmax(self.u - 1e-6 * self.r / self.length)])
+
+    @property
+    def is_walled(self) -> bool:
+        """Whether the two never meet."""
+        return bool(self.u[0] < np.interp(max(self.peak, 1e-3 * self.length), self.r, self.u) - 12)
+
+    @property
+    def _width(self) -> float:
+        if self.well == OPEN:
+            return 0.7 * self.peak if self.is_walled else 1.4 * self.length
+        density = np.exp(2 * (self.u - self.u.max())) * self.r ** (self.problem.dimensions - 1)
+        density *= np.gradient(self.r)
+        mean = density @ self.r / density.sum()
+        return min(
+            1.5 * math.sqrt(density @ (self.r - mean) ** 2 / density.sum()), 0.7 * self.length
+        )
 
     @cached_property
     def hinges(self) -> tuple[Array, Array]:
         """Their centres and widths."""
-        density = np.exp(2 * (self.u - self.u.max())) * self.r ** (self.problem.dimensions - 1)
-        density *= np.gradient(self.r)
-        mean = density @ self.r / density.sum()
-        width = min(
-            1.5 * math.sqrt(density @ (self.r - mean) ** 2 / density.sum()), 0.7 * self.length
-        )
+        width = self._width
         steps = 2.0 ** np.arange(HINGES - 2)
         centres = np.append(
             [0, max(self.peak - 1.5 * width, 0.3 * self.peak)], self.peak + width * (steps - 1)
@@ -120,6 +139,21 @@ class Core:
         return np.array(
             [u - u[near], self.slope / self.r + slope, self.energy - self.problem.kinetic * extra]
         )
+
+
+def open_core(problem: RadialProblem, length: float, r: Array, breaks: Array) -> Core:
+    """A long repulsion is followed for three lengths, and then fades."""
+
+    def followed(r: Array) -> Array:
+        return np.asarray(
+            problem.above(problem.limit, r).clip(0) * -np.expm1(-((3 * length / r) ** 2))
+        )
+
+    with np.errstate(all="ignore"):
+        u, slope = log_open_wave(replace(problem, potential=followed, limit=0.0), r, breaks)
+        v = problem.above(problem.limit, r)
+        left = np.where(v > 0, v.clip(max=1e200) * np.exp(-((3 * length / r) ** 2)), v)
+    return Core(problem, length, OPEN, 0.0, r, problem.limit, u, slope, problem.limit + left)
 
 
 def with_well(problem: RadialProblem, length: float, well: float) -> RadialProblem:

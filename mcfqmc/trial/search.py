@@ -1,5 +1,6 @@
 """The course of the search for a `SolvedTrial`: settle, choose a shape, and grow while it pays."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, partial
@@ -12,9 +13,11 @@ from mcfqmc.streams import Spread
 from mcfqmc.trial import solution
 from mcfqmc.trial.cores import Cores
 from mcfqmc.trial.growth import Growth, takes_sums
+from mcfqmc.trial.polish import Polisher
 from mcfqmc.trial.solution import Effort
-from mcfqmc.trial.solved import SECONDS_PER_OPERATION, Shared, SolvedModel, move_cost
+from mcfqmc.trial.solved import SECONDS_PER_OPERATION, Shared, SolvedModel
 from mcfqmc.trial.step import Shape, Step
+from mcfqmc.trial.structures import permutations
 from mcfqmc.trial.vocabulary import vocabulary_of
 
 _MOST_ROUNDS, _PATIENCE = 30, 6
@@ -22,16 +25,21 @@ _GUIDE_STIFFNESS, _OWN_STIFFNESS = 0.01, 0.5
 _GROWTH = 1.7
 _MOST_TERMS, _MOST_SUMS = 1300, 60  # for many bosons more terms gain little, and slow the walk
 _DEFAULT_SHARE = 1e-5  # of the kinetic energy: the error aimed at without a target
+_FEW_IMAGES = 40  # of a term, past which the first basis is made smaller
 _FREE_SECONDS = 0.4
 _CLEARING_SECONDS = 40.0  # that it may take to tell a level from its neighbours
 
 _is_better = partial(solution.is_better, weight=0.1)
 
 
+def _is_exact(step: Step) -> bool:
+    return step.state.spread < 1e-7 * step.kinetic
+
+
 def walk_seconds(step: Step, error: float) -> float:
     """Roughly, for a walk with this trial function to reach that error."""
     model, spread = step.model, step.state.spread
-    point = model.point_cost + 20 * move_cost(model.system)
+    point = model.point_cost + 20 * model.move_cost
     scale = step.kinetic / (model.system.size - 1)
     noise = spread * (1 + (4 if model.hamiltonian.is_central else 20) * spread / scale)
     return 3 * (noise / error) ** 2 * point * SECONDS_PER_OPERATION
@@ -47,11 +55,19 @@ class SolvedSearch:
         self._growth = Growth(shared, words, level, threshold, spread, memo, name)
         structures = len(words.orbits.seeds) if words else 0
         self._size = 36 + 12 * min(level, 8) + 2 * structures + 4 * len(system.kinds)
+        self._has_operators = any(term.operator for term in hamiltonian.pair_terms)
+        if (
+            words
+            and not self._has_operators
+            and (order := len(permutations(system).orders)) > _FEW_IMAGES
+        ):
+            self._size = max(round(self._size * (_FEW_IMAGES / order) ** 0.6), 8 + 4 * level)
+        self._polisher = Polisher(self._growth)
 
-    def _settled(self, shape: Shape) -> Step:
+    def _settled(self, shape: Shape, rounds: int = _MOST_ROUNDS) -> Step:
         """Fit ψ to the state, and the state in ψ, in turn. An unbound one widens for ever."""
         growth, waited, best = self._growth, 0, self._growth.last
-        for number in range(_MOST_ROUNDS):
+        for number in range(rounds):
             step = growth.attempt(self._size, growth.points(2 * self._size, shape.rest), shape)
             state, before, waited = step.state, (best or step).state, waited + 1
             if best is None or _is_better(step, best):
@@ -59,6 +75,8 @@ class SolvedSearch:
             elif state.spread > 10 * best.state.spread and waited < _PATIENCE:
                 continue  # a fault of sampling
             growth.last = step
+            if self._system.size > 2 and _is_exact(step) and len(step.states) > growth.level:
+                return step
             if growth.is_spread_out(step) and growth.is_spread_out(step := growth.remeasured(step)):
                 growth.last = step
                 return step
@@ -79,16 +97,25 @@ class SolvedSearch:
         is_walled = self._growth.offers.is_walled
         if self._system.size == 2 and self._growth.level:
             self._growth.reach_level()
-        return self._settled(
-            Shape(self._growth.guide, 1.0 if is_walled else 0.5, 1.0, not is_walled)
-        )
+        growth = self._growth
+        shape = Shape(growth.guide, 1.0 if is_walled else 0.5, 1.0, not is_walled)
+        if growth.threshold == math.inf and growth.vocabulary and self._system.size > 2:
+            # In a trap the nodes are often those of a polynomial in the distances themselves.
+            points, shapes = (
+                growth.points(2 * self._size, shape.rest),
+                (shape, replace(shape, power=-1.0)),
+            )
+            usual, plain = (growth.attempt(self._size, points, each) for each in shapes)
+            shape = plain.shape if _is_better(plain, usual) else shape
+        return self._settled(shape)
 
     def _shapes(self) -> Iterator[list[Shape]]:
         """Lists of changes, each to the best shape so far."""
         growth = self._growth
         assert growth.last is not None
         rests = [growth.fitted(growth.last, stiffness, True)[0] for stiffness in (30.0, 0.05)]
-        yield [replace(growth.last.shape, rest=rest) for rest in (growth.cores.start(), *rests)]
+        if not growth.last.shape.exponents:
+            yield [replace(growth.last.shape, rest=rest) for rest in (growth.cores.start(), *rests)]
         if growth.vocabulary:
             # A polynomial in r itself would run wild in a long tail.
             is_deep = growth.threshold - growth.last.state.energy > 0.5 * growth.last.kinetic
@@ -123,8 +150,6 @@ class SolvedSearch:
         """Whether a better trial function is worth so many seconds."""
         growth, error = self._growth, effort.target or _DEFAULT_SHARE * best.kinetic
         spent = growth.seconds + price
-        if not growth.vocabulary and self._size > _MOST_SUMS and self._system.size > 8:
-            return False
         if growth.is_spread_out(best) and best.state.energy - 2 * best.doubt > growth.threshold:
             return False
         if self._is_unclear(best) and spent < _CLEARING_SECONDS:
@@ -133,37 +158,87 @@ class SolvedSearch:
             return False
         return spent < effort.seconds and 0.6 * walk_seconds(best, error) > price
 
-    def refined(self, effort: Effort) -> Step:
-        growth, best = self._growth, self.rough
-        price, is_inexact = 6 * best.seconds, best.state.spread > 1e-7 * best.kinetic
-        for attempt in range(3 * is_inexact):
+    def _from_close_by(self, best: Step) -> Step:
+        """A search can slide apart past a bound state, or never cross a barrier. So start anew."""
+        growth, before = self._growth, self._growth.guide
+        growth.guide = growth.cores.gaussian(1.5 * float(growth.cores.lengths.max()))
+        growth.last, shape = None, replace(best.shape, rest=growth.guide)
+        new = self._settled(shape, 5)
+        if new.state.ceiling < min(growth.threshold, best.state.energy) and _is_better(new, best):
+            return self._settled(new.shape)
+        growth.guide, growth.last = before, best
+        return best
+
+    def _shaped(self, best: Step, effort: Effort) -> Step:
+        growth, price = self._growth, 6 * best.seconds
+        for attempt in range(3):
             is_free = price < _FREE_SECONDS and not growth.is_spread_out(best)
             if not (is_free or self._is_worth(price, best, effort)):
                 break
             best = growth.remeasured(self._reshaped(best))
             guide, change = growth.fitted(best, _GUIDE_STIFFNESS, False)
-            if change < 0.15 or attempt == 2 or growth.is_spread_out(best):
+            if change < 0.15 or attempt == 2 or growth.is_spread_out(best) or best.shape.exponents:
                 break
             # The new shape has reached a part of the state that the first could not.
             growth.guide, rest = guide, growth.fitted(best, _OWN_STIFFNESS, True)[0]
             best = self._settled(replace(self.rough.shape, rest=rest))
-        last, misses = best, 0
-        while self._system.size > 2 and self._size < _MOST_TERMS:
+        return best
+
+    def _polished(self, best: Step, effort: Effort) -> Step:
+        """With exponents, if they do better."""
+        growth, before = self._growth, (self._growth.guide, self._growth.lead)
+        new = self._polisher.polished(
+            best, self._size, lambda step: self._is_worth(step.seconds, step, effort)
+        )
+        new = growth.remeasured(new)
+        if not _is_better(new, best):
+            (growth.guide, growth.lead), new = before, best
+        growth.last = new
+        return new
+
+    def _is_worth_polishing(self, best: Step, effort: Effort) -> bool:
+        """Where the force depends on spin, that makes the residual, and Q can do nothing for it."""
+        growth, size = self._growth, self._system.size
+        if size < 4 or self._has_operators or (growth.level and not growth.vocabulary):
+            return False
+        is_bound = best.state.energy + 2 * best.state.error < growth.threshold
+        # Four particles also do well with more terms, which are cheap for them.
+        price = self._polisher.price(best) * (4 if size == 4 else 1)
+        return (is_bound or best.doubt > 0.01 * best.kinetic) and self._is_worth(
+            price, best, effort
+        )
+
+    def refined(self, effort: Effort) -> Step:
+        growth, best = self._growth, self.rough
+        if self._system.size > 2 and best.state.energy + 3 * best.state.error > growth.threshold:
+            best = self._from_close_by(best)
+        if _is_exact(best):
+            return best
+        if self._is_worth_polishing(best, effort):
+            best = self._polished(best, effort)
+        last = best = self._shaped(best, effort)
+        misses, most = (
+            0,
+            _MOST_SUMS if not growth.vocabulary and self._system.size > 8 else _MOST_TERMS,
+        )
+        while self._system.size > 2 and self._size < most:
             if misses >= 2 + 2 * self._is_unclear(best):
                 break
             if not self._is_worth(3 * last.seconds, best, effort):
                 break
+            if last.shape.exponents and growth.vocabulary:
+                last = growth.last = self._polisher.descended(last)
             self._size = min(round(_GROWTH * self._size), _MOST_TERMS)
             last = growth.attempt(
                 self._size, growth.points(2 * self._size, last.shape.rest), last.shape
             )
             last = growth.last = growth.remeasured(last)
             if not growth.is_spread_out(last):
-                growth.guide = growth.fitted(last, _GUIDE_STIFFNESS, False)[0]
+                self._polisher.follow(last)
             is_quicker = walk_seconds(last, 1.0) < walk_seconds(best, 1.0) or self._is_unclear(best)
             is_gain = is_quicker and _is_better(last, best)
             best, misses = (last, misses) if is_gain else (best, misses + 1)
-        return growth.for_walking(best) if is_inexact and self._system.size > 2 else best
+        return growth.for_walking(best) if self._system.size > 2 else best
 
     def like_a_gaussian(self, width: float) -> SolvedModel:
         """The solved pair inside any core, times about exp(-r²/2 width²), and the simplest term."""

@@ -43,7 +43,7 @@ class Matrices:
         cls, model: Any, points: Points, zero: float, penalty: Penalty, spread: Spread
     ) -> "Matrices":
         """The penalty is added to `energy` alone."""
-        size = len(model.trial.coefficients)
+        size = model.size
 
         def gather(chunks: Iterator[Any]) -> Array:
             total = np.zeros((3, size, size))

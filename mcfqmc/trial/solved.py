@@ -13,7 +13,8 @@ from mcfqmc.kernels.simd import LANES, aligned, to_lanes
 from mcfqmc.kernels.tables import TabledForces, TabledGuide
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.physics.system import System
-from mcfqmc.records import AnyTrial, Sampling, SolvedTrial, Structure, Sums, Words
+from mcfqmc.records import AnyTrial, Exponents, Sampling, SolvedTrial, Structure, Sums, Words
+from mcfqmc.trial import exponents
 from mcfqmc.trial.cores import Cores
 from mcfqmc.trial.features import compile_features
 from mcfqmc.trial.model import Model, Values
@@ -38,9 +39,13 @@ def log_guide_at(guide: TabledGuide, positions: Array) -> Array:
     ]
 
 
-def move_cost(system: System) -> float:
+def move_cost(system: System, lead: Exponents | None) -> float:
     """Operations in one move of a chain."""
-    return 110.0 * len(system.pairs) + 55.0 * system.size * system.dimensions
+    return (
+        110.0 * len(system.pairs)
+        + 55.0 * system.size * system.dimensions
+        + exponents.cost(system, lead)
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,12 +62,13 @@ class Shared:
     def keep(self, orbits: Orbits) -> None:
         self._orbits[orbits.seeds] = orbits
 
-    def guide(self, rest: Array, closeness: float = 0.0) -> TabledGuide:
+    def guide(self, rest: Array, q: Exponents | None = None, closeness: float = 0.0) -> TabledGuide:
         if (found := self._guides.get(key := (rest.tobytes(), closeness))) is None:
             if len(self._guides) > 8:
                 self._guides.clear()
             found = self._guides[key] = self.cores.guide(rest, closeness)
-        return found
+        system = self.cores.hamiltonian.system
+        return found._replace(exponent=exponents.compile_exponents(system, q)) if q else found
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,21 +91,26 @@ class SolvedModel:
         return self.hamiltonian.system
 
     @property
+    def size(self) -> int:
+        """The number of terms of P."""
+        return len(self.trial.coefficients)
+
+    @property
     def forces(self) -> TabledForces:
         return self.shared.cores.forces
 
     @cached_property
     def guide(self) -> TabledGuide:
-        return self.shared.guide(self.trial.rest)
+        return self.shared.guide(self.trial.rest, self.trial.exponents)
 
     @cached_property
     def walked(self) -> TabledGuide:
         """The ψ that walkers follow."""
-        return self.shared.guide(self.trial.guide)
+        return self.shared.guide(self.trial.guide, self.trial.lead)
 
     def sampled(self, sampling: Sampling) -> TabledGuide:
         """The ψ of whose power the points for <χ|r> are drawn."""
-        return self.shared.guide(sampling.rest, sampling.closeness)
+        return self.shared.guide(sampling.rest, self.trial.lead, sampling.closeness)
 
     @property
     def usual_logs(self) -> tuple[float, float]:
@@ -112,6 +123,10 @@ class SolvedModel:
     @cached_property
     def point_cost(self) -> float:
         return self.cost_of(self.program)
+
+    @cached_property
+    def move_cost(self) -> float:
+        return move_cost(self.system, self.trial.lead)
 
     def prepare(self) -> None:
         """Build all that is cached, before several threads would each do so."""
@@ -152,27 +167,31 @@ class SolvedModel:
         """Operations at one point."""
         rows, pairs = self.system.size * self.system.dimensions + 2, len(self.system.pairs)
         if isinstance(program, Program):
-            own = (
-                12 * len(program.sums)
-                + 5 * rows * len(program.products)
-                + 20 * pairs * program.smooth
-            )
+            own = 12 * len(program.sums) + 5 * rows * len(program.products)
+            own += 20 * pairs * program.smooth
         else:
-            own = 7 * len(program.leaves) + (45 + 3 * rows * program.sloped) * len(program.groups)
+            sloped = np.count_nonzero(program.sloped | (program.groups[:, 3] >= program.structures))
+            own = 7 * len(program.leaves) + 45 * len(program.groups) + 3 * rows * int(sloped)
+            own += (
+                50 * len(program.uses)
+                + 22 * pairs * len(program.images)
+                + 6 * rows * len(program.links)
+            )
             own += 5 * rows * len(program.terms) + 3 * len(program.entries) * (
                 2 + rows * program.turning
             )
             own += pairs * (150 + 25 * int(np.sum(program.degrees.max(axis=0) + 1)))
-        return own + move_cost(self.system) + 3 * self.spin_cost
+        return own + move_cost(self.system, self.trial.exponents) + 3 * self.spin_cost
 
-    def new_work(self, program: Expansion | Program | None = None) -> Work:
+    def new_work(self, program: Expansion | Program | None = None, amplitudes: int = 1) -> Work:
         program, forces = program or self.program, self.forces
         if isinstance(program, Program):
             functions, jets = program.smooth + program.sharp + 1, program.jets
         else:
-            functions = len(self.system.pairs) * program.slots
+            functions = len(self.system.pairs) * program.slots + len(program.uses)
             jets = forces.components + 3 + program.beginnings.shape[1]
-            jets += len(program.monomials) + program.structures
+            jets += len(program.monomials) + len(program.images)
+            jets += amplitudes * (program.structures + len(program.links))
         couplings = len(forces.local.couplings) + len(forces.moving.couplings)
         return new_work(self.guide, forces.components, functions, jets, couplings)
 
@@ -195,20 +214,50 @@ class SolvedModel:
     def log_guide(self, positions: Array) -> Array:
         return log_guide_at(self.guide, positions)
 
-    def feature_values(self, positions: Array, scale: Array) -> list[tuple[Array, Array, Array]]:
-        """As for `Model`, in one block: each point has a random combination of the components."""
-        count, size, program = len(positions), len(self.trial.coefficients), self.each_program
-        bras = scale[:, None]
+    def _scored(
+        self, program: Expansion | Program, size: int, positions: Array, scale: Array, changes: bool
+    ) -> Array:
+        count, bras = len(positions), scale[:, None]
         if (components := self.forces.components) > 1:
             random = np.random.default_rng(positions[0].view(np.uint32).ravel())
             bras = bras * random.choice([-1.0, 1.0], (count, components))
         batches = to_lanes(positions.reshape(count, -1))
-        terms, work = aligned(2, size, len(batches)), self.new_work(program)
-        tabled.evaluate_features(
-            self.guide, self.forces, program, work, batches, to_lanes(bras), aligned(size, 2), terms
+        terms, work = aligned(2, size, len(batches)), self.new_work(program, 1 + changes)
+        arrays = batches, to_lanes(bras), aligned(size, 2), terms
+        tabled.evaluate_features(self.guide, self.forces, program, work, *arrays, changes)
+        return terms.reshape(2, size, len(batches) * LANES)[..., :count]
+
+    def feature_values(self, positions: Array, scale: Array) -> list[tuple[Array, Array, Array]]:
+        """As for `Model`, in one block: each point has a random combination of the components."""
+        size = len(self.trial.coefficients)
+        values, images = self._scored(self.each_program, size, positions, scale, False)
+        return [(np.arange(size), values, images)]
+
+    def changes(self, positions: Array, scale: Array, free: Array) -> Array:
+        """(2, parameters, n) the same for the derivatives of χ by its `exponents.parameters`.
+
+        After them come those by the parameters of its rest that are `free`.
+        """
+        program, own, system = self.program, self.trial.exponents, self.system
+        assert own is not None
+        program = program._replace(sloped=True) if isinstance(program, Expansion) else program
+        size, pairs = len(exponents.parameters(own)), len(system.pairs)
+        terms = self._scored(program, size + pairs + 1, positions, scale, True)
+        first = size - own.shells.size
+        (value, image), by_slope = terms[:, first + pairs], terms[1, first : first + pairs]
+        parts, distances = (
+            [terms[:, :first], terms[:, first + pairs + 1 :]],
+            system.distances(positions).T,
         )
-        terms = terms.reshape(2, size, len(batches) * LANES)[..., :count]
-        return [(np.arange(size), terms[0], terms[1])]
+        for kind in np.flatnonzero(free.any(axis=1)):
+            core, chosen = self.shared.cores.kinds[kind], system.pairs_of(kind)
+            r = distances[chosen]
+            f, slope, curve = (core.shapes(r, order)[free[kind]] for order in range(3))
+            bent = (slope * r * by_slope[chosen]).sum(1) - core.problem.kinetic * value * curve.sum(
+                1
+            )
+            parts.append(np.array([value * f.sum(1), image * f.sum(1) + bent]))
+        return np.concatenate(parts, axis=1)
 
 
 AnyModel = Model | SolvedModel

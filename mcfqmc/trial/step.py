@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from mcfqmc.arrays import Array
-from mcfqmc.records import SolvedTrial
+from mcfqmc.records import Exponents, SolvedTrial
 from mcfqmc.trial.points import Points
 from mcfqmc.trial.solution import Solution
 from mcfqmc.trial.solved import SolvedModel
@@ -12,7 +14,7 @@ from mcfqmc.trial.solved import SolvedModel
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """What is not linear in a trial function: its rest, and the map of the distances in P.
+    """What is not linear in a trial function: its rest, the map of the distances in P, and Q.
 
     `ratio` is the map's length over the pair's usual distance.
     """
@@ -21,6 +23,7 @@ class Shape:
     power: float
     ratio: float = 1.0
     flat: bool = True
+    exponents: Exponents | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,3 +43,9 @@ class Step(Solution):
     @cached_property
     def terms(self) -> tuple[Array, Array]:
         return self.model.shared.cores.terms(self.test.positions)
+
+    @property
+    def density(self) -> Array:
+        """At the test points: the level's, and a little of those below it."""
+        others = np.mean([each.density for each in self.states], axis=0)
+        return np.asarray(0.9 * self.state.density + 0.1 * others)

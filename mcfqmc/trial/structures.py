@@ -92,6 +92,19 @@ def permutations(system: System) -> Permutations:
     )
 
 
+def odd_pairs(system: System) -> Array:
+    """(P,) whether the projection makes a term change sign when these two are exchanged."""
+    column = np.full(system.size, -1)
+    for species, spin in enumerate(() if system.nucleons else system.symmetry.spins):
+        members = np.flatnonzero(system.species == species)
+        if spin is not None:
+            column[members] = 2 * species + (
+                np.arange(len(members)) >= len(members) / 2 + spin - 0.1
+            )
+    one, other = column[system.pairs[:, :2].T]
+    return np.asarray((one == other) & (one >= 0))
+
+
 @functools.lru_cache(maxsize=4096)
 def _moved(system: System, pairs: Pairs, crossed: int) -> tuple[list[Pairs], Array]:
     """A set of pairs after each permutation, in standard order, and the signs that this takes."""

@@ -28,6 +28,7 @@ _FREE_IMAGES, _MOST_IMAGES = 130, 2400
 _MOST_SEEDS = 48
 _HIGHEST_DEGREE = 8
 _TRIED_WORDS = 300
+_SHELL_CODE = 0x1F3D5B79A2C4E687 >> 4
 _PARENT_WORK = 3e7  # words × pairs × permutations, in listing neighbours
 
 
@@ -77,7 +78,7 @@ def _spanning(hamiltonian: Hamiltonian, wave: Wave, budget: int) -> list[Structu
 
 @dataclass(frozen=True, eq=False)
 class Vocabulary:
-    """A word is a row: its structure's number, and a slot for each pair."""
+    """A word is a row: its family, as in `Words`, and a slot for each pair."""
 
     hamiltonian: Hamiltonian
     waves: Sequence[Wave]
@@ -99,10 +100,14 @@ class Vocabulary:
     def keys(self, words: Array) -> Array:
         """(n,) equal for words that give the same term."""
         own, moves = self._codes
-        keys = own[words[:, 0]]
-        for seed in np.unique(words[:, 0]):
-            chosen = words[:, 0] == seed
-            keys[chosen] += (words[chosen, 1:] @ moves[seed]).min(axis=1)
+        shells, seeds = np.divmod(words[:, 0], len(own))
+        keys = own[seeds] + shells * _SHELL_CODE
+        for family in np.unique(words[:, 0]):
+            chosen = words[:, 0] == family
+            images = (
+                moves[family] if family < len(own) else moves[0][:, :1]
+            )  # a shell has no symmetry
+            keys[chosen] += (words[chosen, 1:] @ images).min(axis=1)
         return np.asarray(keys)
 
     def distinct(self, words: Array) -> Array:
@@ -133,7 +138,7 @@ class Vocabulary:
         return np.array([word for _, word in found]), np.array([total for total, _ in found])
 
     def _neighbours(
-        self, words: Array, width: int, envelopes: Array
+        self, words: Array, width: int, envelopes: Array, shells: int
     ) -> Iterator[tuple[Array, Array, float]]:
         """Changed words, the rows that they came from, and how promising that kind of change is."""
         rows, kinds = np.arange(len(words)), self.hamiltonian.system.pairs[:, 2]
@@ -150,8 +155,12 @@ class Vocabulary:
                 yield *changed(column, words[:, column] + step, allowed), promise
             for other in np.flatnonzero(np.append(True, envelopes[kind])).tolist():
                 yield *changed(column, other * width + degree, envelope != other), 0.5
-        for seed in range(len(self.orbits.seeds)):
-            yield *changed(0, np.array(seed), words[:, 0] != seed), 0.5 / len(self.orbits.seeds)
+        count = len(self.orbits.seeds)
+        shell, own = np.divmod(words[:, 0], count)
+        for seed in range(count):
+            yield *changed(0, shell * count + seed, own != seed), 0.5 / count
+        for other in range(shells + 1):
+            yield *changed(0, other * count + own, shell != other), 0.2
         for one, other in itertools.combinations(range(len(kinds)), 2):
             if kinds[one] == kinds[other]:
                 swapped = words[:60].copy()
@@ -166,6 +175,7 @@ class Vocabulary:
         count: int,
         width: int,
         envelopes: Array,
+        shells: int,
     ) -> Array:
         """`count` new words. `tried` has what those that were passed over would have gained.
 
@@ -173,7 +183,7 @@ class Vocabulary:
         """
         pairs, symmetry = words.shape[1], max(each.shape[1] for each in self._codes[1])
         parents = words[: max(int(_PARENT_WORK / (4 * pairs * pairs * symmetry)), 40)]
-        found = list(self._neighbours(parents, width, envelopes))
+        found = list(self._neighbours(parents, width, envelopes, shells))
         new = np.concatenate([each for each, _, _ in found])
         promise = np.concatenate([0.1 * share * gains[rows] for _, rows, share in found])
         keys, first, inverse = np.unique(self.keys(new), return_index=True, return_inverse=True)

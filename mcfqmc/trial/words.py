@@ -13,7 +13,10 @@ _NONE = 2**20  # after every atom
 
 
 def _images(terms: Words, orbits: Orbits, slots: int) -> tuple[Array, Array]:
-    """Rows of a beginning's atoms, the last pair, the structure, the last atom and the feature."""
+    """Rows of a beginning's atoms, the last pair, the amplitude, the last atom and the feature.
+
+    An amplitude is the number of a structure's image, or past those a family and a permutation.
+    """
     moves, words = permutations(orbits.hamiltonian.system).pairs, terms.words
     longest = max(int(np.count_nonzero(words[:, 1:], axis=1).max()), 1)
     pairs = np.argsort(words[:, 1:] == 0, axis=1, kind="stable")[:, :longest]
@@ -24,8 +27,25 @@ def _images(terms: Words, orbits: Orbits, slots: int) -> tuple[Array, Array]:
     last = atoms[place] % _NONE
     atoms[place] = _NONE
     features = np.repeat(np.arange(len(words)), len(moves))
-    columns = [atoms[:, :-1], last // slots, orbits.numbers[words[:, 0]].ravel(), last, features]
-    return np.column_stack(columns), orbits.weights[words[:, 0]].ravel() / np.sqrt(len(moves))
+    links = orbits.numbers.size + words[:, :1] * len(moves) + np.arange(len(moves))
+    amplitudes = np.where(terms.shells[:, None] < 0, orbits.numbers[terms.seeds], links)
+    columns = [atoms[:, :-1], last // slots, amplitudes.ravel(), last, features]
+    return np.column_stack(columns), orbits.weights[terms.seeds].ravel() / np.sqrt(len(moves))
+
+
+def _numbered(orbits: Orbits, amplitudes: Array) -> tuple[Array, Array, Array, Array]:
+    """The amplitudes' places, the structures in use, the links, and each image's rows of shells."""
+    moves, (seeds, order) = permutations(orbits.hamiltonian.system).pairs, orbits.numbers.shape
+    is_link = amplitudes >= orbits.numbers.size
+    links, link_places = np.unique(amplitudes[is_link], return_inverse=True)
+    family, move = np.divmod(links - orbits.numbers.size, order)
+    own = orbits.numbers[family % seeds, move]
+    used = np.union1d(amplitudes[~is_link], own)
+    places = np.searchsorted(used, amplitudes)
+    places[is_link] = len(used) + link_places
+    shells, shell_places = np.unique((family // seeds - 1) * order + move, return_inverse=True)
+    images = np.argsort(moves, axis=1)[shells % order] + (shells // order * moves.shape[1])[:, None]
+    return places, used, np.column_stack([np.searchsorted(used, own), shell_places]), images
 
 
 def _merged(rows: Array, weights: Array) -> tuple[Array, Array]:
@@ -99,7 +119,8 @@ def compile_words(
         weights = weights * coefficients[rows[:, -1]]
         rows[:, -1] = 0
     rows, weights = _merged(rows, weights)
-    used, rows[:, -3] = np.unique(rows[:, -3], return_inverse=True)
+    rows[:, -3], used, links, images = _numbered(orbits, rows[:, -3])
+    uses, places = np.unique(images + _NONE * np.arange(images.shape[1]), return_inverse=True)
     groups, beginnings = _groups(rows)
     degrees, structures = (
         _degrees(terms, cores.hamiltonian.system.pairs[:, 2]),
@@ -125,6 +146,9 @@ def compile_words(
         weights=weights,
         unit=float(terms.unit),
         structures=len(used),
+        links=links.astype(np.uint32),
+        uses=np.column_stack(np.divmod(uses, _NONE)).astype(np.uint32),
+        images=places.reshape(images.shape).astype(np.uint32),
         sloped=turning or len(structures["monomials"]) > 0,
         turning=turning,
         **structures,

@@ -15,7 +15,7 @@ from mcfqmc.records import Guiding, Plan
 from mcfqmc.spec import Spec
 from mcfqmc.streams import Purpose, stream
 from mcfqmc.trial.mixer import Mixer
-from mcfqmc.trial.solved import SECONDS_PER_OPERATION, SolvedModel, guide_values, move_cost
+from mcfqmc.trial.solved import SECONDS_PER_OPERATION, SolvedModel, guide_values
 from mcfqmc.walks.blocks import BLOCKS
 from mcfqmc.walks.guided import COARSE
 from mcfqmc.walks.paths import Chain, memory, step_cost
@@ -28,6 +28,7 @@ _REFUSED = 0.02
 _SHORTEST_STEP, _LONGEST_STEP = 0.005, 0.06  # times 1/s
 _SEED_SECONDS = (0.05, 3.0)  # of counted work, where the paths allow
 _SEEDS = 24  # that a target should take
+_LEAST_MARKS = 20  # of a path: times at which χ is evaluated
 _LARGEST_SWEEP = 256  # batches
 
 
@@ -82,12 +83,14 @@ def _guiding(model: SolvedModel, plan: Plan, depth: int, target: float | None) -
         step = _rounded(min(step * np.clip(_REFUSED / max(refused, 1e-6), 0.1, 8) ** 0.6, longest))
     shift = _rounded(max(shift, (_LONGEST_STEP if is_exact else _SHORTEST_STEP) / step))
     dearness = model.point_cost / step_cost(model, depth, 10**6)
-    if plan.spread**2 < 2 * shift * error:  # the paths add little noise, however they are thinned
-        slowness = math.inf
+    # Beside <χ|r>, the paths' noise is of the order of the spread over the shift.
+    slowness *= (
+        math.inf if plan.spread**2 < 2 * shift * error else max(0.1 * shift / plan.spread, 1)
+    )
     thinning = round(np.clip(min(slowness, 2 * dearness), 1, min(24, 0.3 / (step * shift))))
     spacing = min(
         0.7 * sampling.relaxation,
-        math.sqrt(sampling.relaxation * model.point_cost / move_cost(model.system)),
+        math.sqrt(sampling.relaxation * model.point_cost / model.move_cost),
     )
     steps = math.ceil(memory(depth) / (step * shift))
     return Guiding(shift, step, steps, max(thinning, 1), max(round(spacing), 2))
@@ -95,7 +98,7 @@ def _guiding(model: SolvedModel, plan: Plan, depth: int, target: float | None) -
 
 def _sized(plan: Plan, points: float, walkers: int | None = None) -> Plan:
     """With about so many points for <χ|r> in each block."""
-    batches = 2 ** round(math.log2(np.clip(points / LANES / 2, 16, _LARGEST_SWEEP)))
+    batches = 2 ** round(math.log2(np.clip(points / LANES / 2, 8, _LARGEST_SWEEP)))
     sweeps = max(round(points / (batches * LANES)), 1)
     return replace(plan, walkers=walkers or BLOCKS * LANES * batches, sweeps=sweeps)
 
@@ -108,10 +111,10 @@ def _depth(spec: Spec, energy: Energy, plan: Plan, target: float | None) -> tupl
     direct = float(jackknife_error(roots[:, 0]))
     while judged > 3 and abs(roots[0, judged - 1] - roots[0, judged - 3]) < 0.03 * direct:
         judged -= 2
-    needed, left = 3, abs(roots[0, 2] - roots[0, 0])
+    needed, left = 3, max(abs(roots[0, 2] - roots[0, 0]), 0.3 * plan.spread**2 / plan.room)
     while (left := left * max(energy.ratio, 0.35)) > 0.3 * (target or energy.error) and needed < 11:
         needed += 2
-    return max(judged, 3), max(min(max(judged, 3) + 4, plan.depth), needed + 2)
+    return max(judged, 3), max(min(max(judged, 3) + 4, plan.depth), min(needed + 4, 13))
 
 
 def _share(
@@ -128,7 +131,7 @@ def _share(
     walked = float(np.fmin(jackknife_error(roots[:, judged - 1] - roots[:, 0]), cap))
     counts = np.array([plan.walkers * plan.sweeps / BLOCKS, guiding.steps * LANES])
     variances = np.nan_to_num([direct**2, 2 * walked**2]) * counts + 1e-280
-    costs = [model.point_cost + guiding.spacing * move_cost(model.system)]
+    costs = [model.point_cost + guiding.spacing * model.move_cost]
     costs.append((1 + 1 / COARSE) * step_cost(model, depth, guiding.thinning))
     prices = BLOCKS * SECONDS_PER_OPERATION * np.array(costs)
     needed = np.sum(np.sqrt(variances * prices)) ** 2 / target**2 if target else 0.0
@@ -138,10 +141,10 @@ def _share(
     seconds = np.clip(needed / _SEEDS, _SEED_SECONDS[0], max(_SEED_SECONDS[1], 4 * waste))
     shares = np.sqrt(variances / prices)
     points, steps = shares * max(seconds, min(needed / 8, 4 * waste), waste) / (shares @ prices)
-    steps = max(steps / LANES, 0.3 * warming, 32 * guiding.thinning)
+    steps = max(steps / LANES, 0.3 * warming, _LEAST_MARKS * guiding.thinning)
     plan = _sized(replace(plan, depth=depth), points)
     if spec.walkers:
-        steps = max(steps * spec.walkers / plan.walkers, 32 * guiding.thinning)
+        steps = max(steps * spec.walkers / plan.walkers, _LEAST_MARKS * guiding.thinning)
     guiding = replace(guiding, steps=round(_rounded(steps)))
     return replace(plan, guiding=guiding, walkers=spec.walkers or plan.walkers)
 

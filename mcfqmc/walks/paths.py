@@ -13,7 +13,7 @@ from mcfqmc.kernels.functions import new_stream
 from mcfqmc.kernels.layout import ENERGY, TRIAL, new_work
 from mcfqmc.kernels.simd import LANES, aligned
 from mcfqmc.records import Guiding
-from mcfqmc.trial.solved import SolvedModel, move_cost
+from mcfqmc.trial.solved import SolvedModel
 
 _CHUNK_BYTES = 3_000_000  # of a path and its residuals at one time
 
@@ -26,7 +26,7 @@ def memory(depth: int) -> float:
 def step_cost(model: SolvedModel, depth: int, thinning: int) -> float:
     """Operations in one step of a path."""
     fields = depth * ENERGIES * (12 * model.forces.components + 0.6 * model.spin_cost)
-    return move_cost(model.system) + fields * (1 + 1 / thinning) + model.point_cost / thinning
+    return model.move_cost + fields * (1 + 1 / thinning) + model.point_cost / thinning
 
 
 class Path(NamedTuple):

@@ -1,0 +1,138 @@
+"""The search for the exponents of a `SolvedTrial`, with a few terms of P beside them.
+
+Terms add, so a polynomial must spend one on every product of two correlations that act at once. An
+exponent has those products for nothing. That matters from four particles on.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from mcfqmc.arrays import Array
+from mcfqmc.records import Words
+from mcfqmc.trial import exponents
+from mcfqmc.trial.descent import Descent, Tangents
+from mcfqmc.trial.growth import Growth
+from mcfqmc.trial.linear import State, state_on
+from mcfqmc.trial.points import Points
+from mcfqmc.trial.selection import Matrices, Penalty
+from mcfqmc.trial.solved import SECONDS_PER_OPERATION, SolvedModel, log_guide_at
+from mcfqmc.trial.step import Step
+
+_FIRST_WORDS = 6
+_MOST_STEPS, _USUAL_STEPS = 20, 8
+_LONGEST = 0.6  # of a step, as `Descent.length` measures it
+_LEAD_DEGREE = 4
+_DEAREST_LEAD = 100_000  # operations, which every move of a chain pays
+
+
+class Polisher:
+    def __init__(self, growth: Growth) -> None:
+        self._growth, self._system, self._damping = growth, growth.system, 0.1
+
+    def _descend(
+        self, step: Step, tangents: Tangents, points: tuple[Points, Points]
+    ) -> dict[str, Array]:
+        """The best of a few dampings, on the test points. None at all, if all do harm."""
+        (fit, test), growth = points, self._growth
+        state, scale = step.state, step.kinetic / (self._system.size - 1)
+        weight = 1 / (2 * scale + 40 * state.spread**2 / scale)
+        wall = growth.wall(fit, min(10 * state.spread, step.kinetic))
+        matrices = Matrices.on(
+            tangents, fit, state.energy, Penalty(wall, weight, state.energy), growth.spread
+        )
+        descent = Descent(tangents, matrices, state.spread**2 / scale / len(fit.positions))
+
+        def merit(each: State) -> float:
+            found = each.energy + each.error + weight * each.spread**2
+            return found if math.isfinite(found) else math.inf
+
+        before, tried = state_on(step.model, test), {}
+        for damping in self._damping * 3.0 ** np.arange(-2, 16):
+            if descent.length(change := descent.step(damping * scale)) < _LONGEST:
+                moved = descent.moved(change)
+                tried[merit(state_on(tangents.model_with(*moved), test))] = damping, *moved
+                if len(tried) > 3 or (
+                    len(tried) > 1 and min(tried) < merit(before) + 0.3 * before.error
+                ):
+                    break
+        tried[merit(before) + 0.5 * before.error] = (
+            9 * self._damping,
+            step.trial.coefficients,
+            tangents.numbers,
+        )
+        damping, coefficients, numbers = tried[min(tried)]
+        return {"damping": np.array(damping), "coefficients": coefficients, "numbers": numbers}
+
+    def descended(self, step: Step) -> Step:
+        """The states below the level are left as they were, until `Growth.attempt` has run."""
+        growth, reach = self._growth, step.terms[1] @ step.state.density
+        is_walled = np.array(growth.offers.walls)[:, None]  # there Q resolves all that a rest does
+        tangents = Tangents(step.model, growth.cores.inner(reach) & ~is_walled)
+        fit, test = points = growth.points(math.ceil(0.6 * tangents.size), step.shape.rest)
+        found = growth.stage(lambda: self._descend(step, tangents, points))
+        self._damping = float(np.clip(found["damping"], 1e-4, 3))
+        model = tangents.model_with(found["coefficients"], found["numbers"])
+        work = 5 * len(fit.positions) * model.point_cost * SECONDS_PER_OPERATION
+        return growth.measured(step, model, test, work + growth.algebra(tangents.size, fit))
+
+    def follow(self, step: Step) -> None:
+        """Bring the guide to the state. With sums it takes the trial's Q, and else a fitted one."""
+        growth, own, test = self._growth, step.trial.exponents, step.test
+        if own and not growth.vocabulary and exponents.cost(self._system, own) < _DEAREST_LEAD:
+            growth.guide, growth.lead = step.trial.rest, own
+            return
+        growth.guide = growth.fitted(step, 0.01, False)[0]
+        lead = growth.lead or (own and exponents.coarse(self._system, own, _LEAD_DEGREE))
+        if lead and exponents.cost(self._system, lead) < _DEAREST_LEAD:
+            logs = test.log_measure + 2 * log_guide_at(growth.walked, test.positions)
+            now = np.exp(logs - logs.max())
+            growth.lead = exponents.fitted(self._system, lead, test.positions, now, step.density)
+
+    def _begun(self, step: Step) -> Step:
+        """With Q = 0, and the terms that are kept all in one shell."""
+        growth, samples = self._growth, self._growth.offers.samples(step.test, self._growth.walked)
+        own = exponents.blank(
+            self._system, samples, growth.offers.walls, growth.hamiltonian.is_even
+        )
+        if growth.vocabulary and not growth.level:
+            step = growth.attempt(_FIRST_WORDS, growth.points(30, step.shape.rest), step.shape)
+        trial, terms = step.trial, step.trial.terms
+        if isinstance(terms, Words):
+            own = replace(own, shells=np.zeros((1, *own.shells.shape[1:])))
+            words = np.column_stack([terms.seeds + len(terms.structures), terms.words[:, 1:]])
+            trial = replace(trial, terms=replace(terms, words=words))
+        else:
+            trial = replace(trial, terms=replace(terms, features=((),)), coefficients=np.ones(1))
+            trial = replace(trial, rest=growth.guide)
+        model = SolvedModel(growth.shared, replace(trial, exponents=own))
+        return growth.measured(step, model, step.test, 0.0)
+
+    def price(self, step: Step) -> float:
+        """Roughly, in seconds."""
+        return _USUAL_STEPS * (0.2 + 2e-6 * len(self._system.pairs) ** 3 + step.seconds)
+
+    def polished(self, step: Step, size: int, is_worth: Callable[[Step], bool]) -> Step:
+        """Descend for as long as that gains, and then take `size` terms."""
+        growth, idle = self._growth, 0
+        best = step = growth.last = self._begun(step)
+        for _ in range(_MOST_STEPS):
+            step = growth.last = self.descended(step)
+            if growth.level:
+                step = growth.last = growth.attempt(
+                    size, growth.points(2 * size, step.shape.rest), step.shape
+                )
+            self.follow(step)
+            ours, theirs = step.state, best.state
+            is_lower = ours.energy < theirs.energy - 2 * math.hypot(ours.error, theirs.error)
+            best, idle = (
+                (step, 0) if is_lower or ours.spread < 0.88 * theirs.spread else (best, idle + 1)
+            )
+            if idle == 2 or not is_worth(step):
+                break
+        step = growth.last = growth.attempt(
+            size, growth.points(2 * size, step.shape.rest), step.shape
+        )
+        return step
