@@ -34,7 +34,9 @@ def test_ctrl_c_on_a_terminal_ends_a_bash_loop_with_its_work_saved():
     loop = f"for s in 1 2; do touch began$s; {MCFQMC} run spec.yaml -q --threads 1 -o $s.h5; done"
     keyboard, terminal = pty.openpty()
     take_terminal = (
-        "import os, sys; os.login_tty(0); os.execvp('bash', ['bash', '-c', sys.argv[1]])"
+        "import os, signal, sys; os.login_tty(0); "
+        "signal.signal(signal.SIGINT, signal.SIG_DFL); "  # a background job inherits SIG_IGN
+        "os.execvp('bash', ['bash', '-c', sys.argv[1]])"
     )
     with subprocess.Popen([sys.executable, "-c", take_terminal, loop], stdin=terminal) as shell:
         try:

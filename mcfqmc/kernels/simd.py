@@ -21,13 +21,14 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 from mcfqmc.arrays import Array
+from mcfqmc.kernels.jit import INLINED
 
 LANES = 16
 Vector = Any
 """In annotations: LANES numbers, inside compiled code."""
 
 _INT32 = ir.IntType(32)
-_overload = functools.partial(overload, jit_options={"forceinline": True}, strict=False)
+_overload = functools.partial(overload, jit_options=INLINED, strict=False)
 
 
 def aligned(*shape: int, dtype: type = np.float64) -> Array:
