@@ -32,6 +32,7 @@ def _longer_steps(make_plan):
         (3, "step"),
         (3, "walkers"),
         (4, "trial"),
+        (4, "free"),
         (4, "step"),
         (4, "walkers"),
     ],

@@ -11,6 +11,10 @@ from mcfqmc.records import Plan
 from mcfqmc.result import Status, with_error
 from mcfqmc.spec import Spec
 
+HEAVY_TAIL = (
+    "A single block of walkers holds most of the variance. The weights have a heavy tail, "
+    "so the error is unreliable, though it has been widened. Use more seeds."
+)
 _BETTER = "Use a better trial function, more walkers, or another number of iterations."
 _DOUBTFUL_RADIUS = 0.01
 _LARGEST_CHANGE = 0.2  # of the trial function, in norm
@@ -120,10 +124,7 @@ def _judge_root(spec: Spec, plan: Plan, energy: Energy, seeds: int) -> tuple[Sta
 def _faults(spec: Spec, plan: Plan, energy: Energy, error: float) -> Iterator[str]:
     """Signs that the stated errors are themselves wrong."""
     if energy.has_outlier and math.isnan(plan.pair_level):  # a pair has a better check, below
-        yield (
-            "A single block of walkers holds most of the variance. The weights have a heavy tail, "
-            "so the error is unreliable, though it has been widened. Use more seeds."
-        )
+        yield HEAVY_TAIL
     if energy.change > _LARGEST_CHANGE:
         yield (
             "The trial function is so far from the eigenfunction that the fraction may have "

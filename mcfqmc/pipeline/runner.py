@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 from mcfqmc.analysis.summary import FEWEST_SAMPLES, analyse, combine, pooled
+from mcfqmc.analysis.verdict import HEAVY_TAIL
 from mcfqmc.errors import InputError, SurroundingsError
 from mcfqmc.parallel.ranks import Ranks
 from mcfqmc.parallel.resources import check_memory, default_threads, workers
@@ -28,6 +29,7 @@ from mcfqmc.walks.walk import Walk
 
 _GRACE_SECONDS = 90.0  # planning and the first new seed get this long, whatever max_seconds says
 _SECONDS_BETWEEN_UPDATES = 1.0
+_DILUTION = 4  # times the spec's seeds, that may be spent to see if an outlying block stays alone
 _OUT_OF_TIME = "max_seconds ended the run"
 _NO_SEED = (
     "No seed was finished in that time. The plan is saved; if the next run finishes none either, "
@@ -82,6 +84,8 @@ def _further_seeds(spec: Spec, result: Result) -> int:
     if target is None or result.energy is None or count >= limits.SEEDS:
         return 0
     if result.error is None or (count < FEWEST_SAMPLES and spec.method == "cancellation"):
+        return 1
+    if HEAVY_TAIL in result.warnings and count < _DILUTION * len(spec.seeds):
         return 1
     error, truncation = result.error, result.truncation or 0.0
     if truncation >= target:

@@ -18,11 +18,17 @@ from mcfqmc.trial.solved import Shared, log_guide_at
 
 _ACCEPTANCE = 0.6
 _PANELS = 384
+# The stored points already follow their density, and a path goes on settling while it warms.
+_RELAXATIONS = 6
 
 
 def tempered(system: System) -> float:
     """A little less than 2: the trial is worst where ψ is small, so more points go there."""
     return 2 - 0.7 / math.sqrt(system.freedom + 3)
+
+
+def settling_moves(sampling: Sampling) -> int:
+    return math.ceil(60 + _RELAXATIONS * sampling.relaxation)
 
 
 class Mixer:
@@ -58,12 +64,12 @@ class Mixer:
             sampling.step,
             compiled,
         )
-        mixer.forget(sampling.power, sampling)
+        mixer.advance(sampling.power, settling_moves(sampling))
         return mixer
 
-    def forget(self, power: float, sampling: Sampling) -> Array:
-        """New points of ψ**power, which owe nothing to the last."""
-        return self.advance(power, math.ceil(30 + 12 * sampling.relaxation))
+    def forget(self, sampling: Sampling) -> Array:
+        """Points of ψ², from those of the tempered density."""
+        return self.advance(2.0, settling_moves(sampling))
 
     def advance(self, power: float, moves: int, samples: int = 1) -> Array:
         """Take `samples` from each chain, `moves` apart, as batches (n, A d, LANES)."""

@@ -15,7 +15,7 @@ from mcfqmc.trial.cores import Cores
 from mcfqmc.trial.growth import Growth, takes_sums
 from mcfqmc.trial.polish import Polisher
 from mcfqmc.trial.solution import Effort
-from mcfqmc.trial.solved import SECONDS_PER_OPERATION, Shared, SolvedModel
+from mcfqmc.trial.solved import SECONDS_PER_OPERATION, Shared, SolvedModel, move_cost
 from mcfqmc.trial.step import Shape, Step
 from mcfqmc.trial.structures import permutations
 from mcfqmc.trial.vocabulary import vocabulary_of
@@ -39,7 +39,7 @@ def _is_exact(step: Step) -> bool:
 def walk_seconds(step: Step, error: float) -> float:
     """Roughly, for a walk with this trial function to reach that error."""
     model, spread = step.model, step.state.spread
-    point = model.point_cost + 20 * model.move_cost
+    point = model.point_cost + 17 * move_cost(model.system, None) + 3 * model.move_cost
     scale = step.kinetic / (model.system.size - 1)
     noise = spread * (1 + (4 if model.hamiltonian.is_central else 20) * spread / scale)
     return 3 * (noise / error) ** 2 * point * SECONDS_PER_OPERATION
@@ -143,8 +143,12 @@ class SolvedSearch:
 
     def _is_unclear(self, step: Step) -> bool:
         """Whether the level may yet be taken for a neighbour, or for the threshold."""
-        is_short = len(step.states) <= self._growth.level
-        return is_short or step.doubt > 0.03 * step.gap(self._growth.threshold)
+        level, threshold = self._growth.level, self._growth.threshold
+        if len(step.states) <= level or step.doubt > 0.03 * abs(threshold - step.state.energy):
+            return True
+        # No affordable basis takes a large cluster far below its soft modes. The walk does that.
+        share = 0.3 if self._system.size > 4 and not level else 0.03
+        return step.doubt > share * step.gap(threshold)
 
     def _is_worth(self, price: float, best: Step, effort: Effort) -> bool:
         """Whether a better trial function is worth so many seconds."""
@@ -224,7 +228,7 @@ class SolvedSearch:
         while self._system.size > 2 and self._size < most:
             if misses >= 2 + 2 * self._is_unclear(best):
                 break
-            if not self._is_worth(3 * last.seconds, best, effort):
+            if not self._is_worth(3 * last.seconds * (1 + misses), best, effort):
                 break
             if last.shape.exponents and growth.vocabulary:
                 last = growth.last = self._polisher.descended(last)

@@ -109,7 +109,7 @@ class GuidedWalk:
 
     def _block(self, seed: np.random.SeedSequence, batches: int, keep: int) -> Sample:
         model, plan, guiding = self.model, self.plan, self.guiding
-        own, mixing, *walking = seed.spawn(4)
+        own, mixing, walking = seed.spawn(3)
         random, mixer = (
             np.random.default_rng(own),
             Mixer.resumed(self._sampled, plan.sampling, mixing),
@@ -125,8 +125,8 @@ class GuidedWalk:
         )
 
         paths, times = list[Path](), max(_OBSERVED_TIMES, -(-keep // LANES))
-        for pace, stream in zip((guiding, self._coarse), walking, strict=True):
-            chain = Chain.at(model, mixer.forget(2.0, plan.sampling)[0], stream)
+        chain = Chain.at(model, mixer.forget(plan.sampling)[0], walking)
+        for pace in (guiding, self._coarse):  # either step leaves the walkers on ψ²
             paths.append(follow(chain, pace, plan.grid, plan.depth, times * (not paths), random))
         fine, coarse = (volume * path.scores for path in paths)
         bias = (coarse - fine) / (COARSE - 1)

@@ -9,12 +9,12 @@ from mcfqmc.analysis.energy import Energy
 from mcfqmc.analysis.pool import jackknife_error
 from mcfqmc.arrays import Array
 from mcfqmc.kernels.fields import ENERGIES
-from mcfqmc.kernels.layout import TRIAL, WEIGHT
+from mcfqmc.kernels.layout import ENERGY, TRIAL, WEIGHT
 from mcfqmc.kernels.simd import LANES
 from mcfqmc.records import Guiding, Plan
 from mcfqmc.spec import Spec
 from mcfqmc.streams import Purpose, stream
-from mcfqmc.trial.mixer import Mixer
+from mcfqmc.trial.mixer import Mixer, settling_moves
 from mcfqmc.trial.solved import SECONDS_PER_OPERATION, SolvedModel, guide_values
 from mcfqmc.walks.blocks import BLOCKS
 from mcfqmc.walks.guided import COARSE
@@ -30,6 +30,7 @@ _SEED_SECONDS = (0.05, 3.0)  # of counted work, where the paths allow
 _SEEDS = 24  # that a target should take
 _LEAST_MARKS = 20  # of a path: times at which χ is evaluated
 _LARGEST_SWEEP = 256  # batches
+_QUICK_MIXING = 16  # moves
 
 
 def _rounded(value: float) -> float:
@@ -68,10 +69,25 @@ def probe(model: SolvedModel, energy: float, starts: Array, step: float) -> tupl
     )
 
 
-def _guiding(model: SolvedModel, plan: Plan, depth: int, target: float | None) -> Guiding:
-    sampling = plan.sampling
-    mixer = Mixer(model.walked, sampling.points, sampling.step, stream(Purpose.TUNING, 1))
-    starts = mixer.forget(2.0, sampling)
+def _spacing(model: SolvedModel, plan: Plan, mixer: Mixer) -> int:
+    """Moves between the points for <χ|r>. Most of r forgets itself far sooner than the size."""
+    relaxation = plan.sampling.relaxation
+    if relaxation > _QUICK_MIXING:
+        points = mixer.advance(2.0, 2, 64)
+        logs, values = model.local(points)
+        residuals = np.sum(values[TRIAL] * (values[ENERGY] - plan.estimate * values[TRIAL]), axis=0)
+        residuals *= np.exp(2 * (logs - mixer.log_guides + model.level_gap))
+        residuals = np.clip(residuals, *np.quantile(residuals, [0.005, 0.995])).reshape(64, -1)
+        kept = residuals.mean(axis=0).var() / (residuals.var() + 1e-300)
+        relaxation = min(relaxation, 4 + 2 * 64 * kept)
+    spacing = min(0.7 * relaxation, math.sqrt(relaxation * model.point_cost / model.move_cost))
+    return max(round(spacing), 2)
+
+
+def _guiding(
+    model: SolvedModel, plan: Plan, mixer: Mixer, depth: int, target: float | None
+) -> Guiding:
+    sampling, starts = plan.sampling, mixer.batches.copy()
     shift = _shift(model, plan, mixer)
     error = target or 1e-3 * plan.spread + 1e-7 * plan.kinetic_energy
     # Where even Temple's limit on the correction is negligible, the walk need only be quick.
@@ -88,12 +104,8 @@ def _guiding(model: SolvedModel, plan: Plan, depth: int, target: float | None) -
         math.inf if plan.spread**2 < 2 * shift * error else max(0.1 * shift / plan.spread, 1)
     )
     thinning = round(np.clip(min(slowness, 2 * dearness), 1, min(24, 0.3 / (step * shift))))
-    spacing = min(
-        0.7 * sampling.relaxation,
-        math.sqrt(sampling.relaxation * model.point_cost / model.move_cost),
-    )
     steps = math.ceil(memory(depth) / (step * shift))
-    return Guiding(shift, step, steps, max(thinning, 1), max(round(spacing), 2))
+    return Guiding(shift, step, steps, max(thinning, 1), _spacing(model, plan, mixer))
 
 
 def _sized(plan: Plan, points: float, walkers: int | None = None) -> Plan:
@@ -137,7 +149,8 @@ def _share(
     needed = np.sum(np.sqrt(variances * prices)) ** 2 / target**2 if target else 0.0
     warming = math.ceil(memory(depth) / (guiding.time_step * guiding.shift))
     # Every path pays for its warming, so where a target takes long, seeds are made long.
-    waste = warming * LANES * prices[1]
+    settling = 2 * settling_moves(plan.sampling) * model.move_cost
+    waste = LANES * (warming * prices[1] + BLOCKS * SECONDS_PER_OPERATION * settling)
     seconds = np.clip(needed / _SEEDS, _SEED_SECONDS[0], max(_SEED_SECONDS[1], 4 * waste))
     shares = np.sqrt(variances / prices)
     points, steps = shares * max(seconds, min(needed / 8, 4 * waste), waste) / (shares @ prices)
@@ -153,7 +166,9 @@ def plan_guided(spec: Spec, plan: Plan, pilot: Pilot, target: float | None) -> P
     model = pilot.model
     assert isinstance(model, SolvedModel)
     depth = _PILOT_DEPTH if spec.iterations == "auto" else int(spec.iterations) + 2
-    guiding = _guiding(model, plan, depth, target)
+    mixer = Mixer(model.walked, plan.sampling.points, plan.sampling.step, stream(Purpose.TUNING, 1))
+    starts = mixer.forget(plan.sampling)
+    guiding = _guiding(model, plan, mixer, depth, target)
     doubt = np.ptp(plan.grid) / 2 + 0.5 * plan.spread**2 / guiding.shift
     grid = grid_around(plan.estimate, doubt, guiding.shift, ENERGIES)
     points = (
@@ -169,10 +184,6 @@ def plan_guided(spec: Spec, plan: Plan, pilot: Pilot, target: float | None) -> P
         thinning = round(guiding.thinning / factor)
         finer = replace(guiding, time_step=_rounded(guiding.time_step * factor), thinning=thinning)
         guiding = replace(finer, steps=round(guiding.steps / factor))
-    starts = Mixer.resumed(model.walked, plan.sampling, stream(Purpose.TUNING, 1)).forget(
-        2.0, plan.sampling
-    )
-    guiding = replace(
-        guiding, refused=_rounded(probe(model, plan.estimate, starts, guiding.time_step)[0])
-    )
-    return _share(spec, replace(plan, guiding=guiding), model, energy, target)
+    refused = _rounded(probe(model, plan.estimate, starts, guiding.time_step)[0])
+    plan = replace(plan, guiding=replace(guiding, refused=refused))
+    return _share(spec, plan, model, energy, target)
