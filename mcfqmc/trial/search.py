@@ -26,6 +26,7 @@ _GROWTH = 1.7
 _MOST_TERMS, _MOST_SUMS = 1300, 60  # for many bosons more terms gain little, and slow the walk
 _DEFAULT_SHARE = 1e-5  # of the kinetic energy: the error aimed at without a target
 _FEW_IMAGES = 40  # of a term, past which the first basis is made smaller
+_SLIGHT_GAIN = 0.85  # the share of the walk that a round leaves, above which it counts as a miss
 _FREE_SECONDS = 0.4
 _CLEARING_SECONDS = 40.0  # that it may take to tell a level from its neighbours
 
@@ -239,9 +240,11 @@ class SolvedSearch:
             last = growth.last = growth.remeasured(last)
             if not growth.is_spread_out(last):
                 self._polisher.follow(last)
-            is_quicker = walk_seconds(last, 1.0) < walk_seconds(best, 1.0) or self._is_unclear(best)
-            is_gain = is_quicker and _is_better(last, best)
-            best, misses = (last, misses) if is_gain else (best, misses + 1)
+            share = walk_seconds(last, 1.0) / (walk_seconds(best, 1.0) or math.inf)
+            share *= not self._is_unclear(best)
+            is_gain = share < 1 and _is_better(last, best)
+            misses += not is_gain or share > _SLIGHT_GAIN
+            best = last if is_gain else best
         return growth.for_walking(best) if self._system.size > 2 else best
 
     def like_a_gaussian(self, width: float) -> SolvedModel:

@@ -250,7 +250,7 @@ class SolvedModel:
             system.distances(positions).T,
         )
         for kind in np.flatnonzero(free.any(axis=1)):
-            core, chosen = self.shared.cores.kinds[kind], system.pairs_of(kind)
+            core, chosen = self.shared.cores.kinds[kind], system.pairs_of(int(kind))
             r = distances[chosen]
             f, slope, curve = (core.shapes(r, order)[free[kind]] for order in range(3))
             bent = (slope * r * by_slope[chosen]).sum(1) - core.problem.kinetic * value * curve.sum(
