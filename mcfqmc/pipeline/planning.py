@@ -13,12 +13,12 @@ from mcfqmc.pipeline.trials import check_walk, given_model
 from mcfqmc.records import AnyTrial, Plan, Sampling, Unbound
 from mcfqmc.spec import Spec
 from mcfqmc.streams import Spread
-from mcfqmc.trial import importance, metropolis
+from mcfqmc.trial import halo, importance, metropolis
 from mcfqmc.trial.levels import Finder, Found
 from mcfqmc.trial.model import Model
 from mcfqmc.trial.searches import has_stiff_core
 from mcfqmc.trial.solution import Effort
-from mcfqmc.trial.solved import AnyModel
+from mcfqmc.trial.solved import AnyModel, SolvedModel
 from mcfqmc.walks.cancellation_plan import plan_cancellation
 from mcfqmc.walks.guided_plan import plan_guided
 from mcfqmc.walks.pilot import Pilot, grid_around
@@ -76,6 +76,12 @@ def make_plan(
     is_free = is_series or spec.propagator == "free"
     room = abs(state.energy) if is_free else solution.kinetic
     sampling, residual = _sampling(spec, model, state.energy, spread)
+    unreached = residual.unreached / (3 * solution.scale) if residual else 0.0
+    if found.resolution:  # to tell on which side of the threshold the level lies
+        target = min(target or math.inf, 0.02 * found.resolution)
+    if isinstance(model, SolvedModel) and halo.is_halo(solution, found.threshold.energy):
+        error = target or 0.01 * abs(found.threshold.energy - state.energy)
+        unreached += 1.5 * halo.slack(model, state.energy, error, spread)
     plan = Plan(
         model.trial,
         sampling,
@@ -90,12 +96,10 @@ def make_plan(
         highest=found.highest,
         spread=residual.spread if residual and not is_own else state.spread,
         doubts=tuple(_doubts(hamiltonian, found, is_free)),
-        unreached=residual.unreached / (3 * solution.scale) if residual else 0.0,
+        unreached=unreached,
         resolution=found.resolution,
         pair_level=found.pair_level,
     )
-    if found.resolution:  # to tell on which side of the threshold the level lies
-        target = min(target or math.inf, 0.02 * found.resolution)
     planner = plan_residual if is_free else plan_guided
     if spec.method == "cancellation":
         planner = plan_cancellation

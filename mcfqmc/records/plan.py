@@ -192,7 +192,7 @@ class Plan:
     ratios: Array = field(default_factory=lambda: np.zeros((0, 0)))  # or else with these
     guiding: Guiding | None = None
     spread: float = 0.0  # of the trial function's local energy
-    unreached: float = 0.0  # the correction from where the paths do not go, roughly
+    unreached: float = 0.0  # the correction from where the paths do not go, and of a halo's width
     resolution: float = 0.0  # a root this near above the threshold shows that nothing is bound
     doubts: tuple[str, ...] = ()  # warnings that planning found
     pair_level: float = math.nan  # of two particles, by the deterministic solver, as a check

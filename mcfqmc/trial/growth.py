@@ -19,6 +19,7 @@ from mcfqmc.physics.exact import Level
 from mcfqmc.physics.system import System
 from mcfqmc.records import Exponents, SolvedTrial, Words
 from mcfqmc.streams import Spread
+from mcfqmc.trial.halo import is_halo, points_to_settle
 from mcfqmc.trial.linear import State, judged, state_on
 from mcfqmc.trial.mixer import Survey, spacing
 from mcfqmc.trial.offers import Offers
@@ -30,7 +31,8 @@ from mcfqmc.trial.step import Shape, Step
 from mcfqmc.trial.vocabulary import Vocabulary
 
 _SPARE_STATES = 5
-_MANY_POINTS = 65_536
+LEAST_POINTS, _MANY_POINTS = 6144, 65_536
+_HALO_ROUND_SECONDS = 0.2
 _POINTS_PER_TERM = 80
 _SECONDS_PER_FLOP = 3e-11
 
@@ -64,6 +66,7 @@ class Growth:
         self.offers = Offers(shared, vocabulary, level)
         self._ceilings: dict[int, float] = {}
         self.last: Step | None = None
+        self.least_points = self._drawn = LEAST_POINTS
         if vocabulary:
             shared.keep(vocabulary.orbits)
 
@@ -74,15 +77,21 @@ class Growth:
     def points(self, terms: int, own: Array) -> tuple[Points, Points]:
         """To fit on, and to test on."""
         count, draw = (
-            max(_POINTS_PER_TERM * terms, 6144),
+            max(_POINTS_PER_TERM * terms, self.least_points),
             partial(self.survey.draw, self.guide, self.lead, own),
         )
         moves = (move_cost(self.system, None) + move_cost(self.system, self.lead)) * spacing(
             self.system
         )
         self.seconds += 0.75 * count * moves * SECONDS_PER_OPERATION
-        fit = draw(count)
+        fit, self._drawn = draw(count), count
         return fit, fit if self.system.size == 2 else draw(max(count // 3, 4096))
+
+    def steady(self, step: Step) -> None:
+        """Take more points from now on, if their noise would set the width of a halo."""
+        if is_halo(step, self.threshold) and step.next_energy > step.state.energy:
+            most = self._drawn * min(_HALO_ROUND_SECONDS / step.seconds, 3)
+            self.least_points = max(self.least_points, math.ceil(min(points_to_settle(step), most)))
 
     def _targets(self, states: list[State]) -> Array:
         """The level, and the others only as well as is needed to count it right."""
@@ -140,13 +149,18 @@ class Growth:
             height, level, weight = energy - zero, energy, 0.0
         penalty = Penalty(self.wall(fit, height), weight, level)
         matrices = Matrices.on(model, fit, zero, penalty, self.spread)
-        pairs = matrices.lowest(np.arange(size), count + _SPARE_STATES, near)
-        states = judged(model, test, *pairs, count, self.spread)
+
+        def lowest(chosen: Array) -> tuple[Array, Array]:
+            if last and is_halo(last, self.threshold):
+                found = matrices.lowest(chosen, count + 2 * _SPARE_STATES, near)
+                return matrices.relaxed(chosen, found[1])
+            return matrices.lowest(chosen, count + _SPARE_STATES, near)
+
         order, gains = np.arange(size), np.ones(size)
+        states = judged(model, test, *lowest(order), count, self.spread)
         if self.system.size > 2:
             order, gains = matrices.select(self._targets(states), min(keep, size))
-            pairs = matrices.lowest(order, count + _SPARE_STATES, near)
-            states = judged(model.part(order), test, *pairs, count, self.spread)
+            states = judged(model.part(order), test, *lowest(order), count, self.spread)
         found = {
             each.name: np.array([getattr(s, each.name) for s in states]) for each in fields(State)
         }

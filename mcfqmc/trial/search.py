@@ -12,7 +12,7 @@ from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.streams import Spread
 from mcfqmc.trial import solution
 from mcfqmc.trial.cores import Cores
-from mcfqmc.trial.growth import Growth, takes_sums
+from mcfqmc.trial.growth import LEAST_POINTS, Growth, takes_sums
 from mcfqmc.trial.polish import Polisher
 from mcfqmc.trial.solution import Effort
 from mcfqmc.trial.solved import SECONDS_PER_OPERATION, Shared, SolvedModel, move_cost
@@ -76,6 +76,7 @@ class SolvedSearch:
             elif state.spread > 10 * best.state.spread and waited < _PATIENCE:
                 continue  # a fault of sampling
             growth.last = step
+            growth.steady(step)
             if self._system.size > 2 and _is_exact(step) and len(step.states) > growth.level:
                 return step
             if growth.is_spread_out(step) and growth.is_spread_out(step := growth.remeasured(step)):
@@ -165,13 +166,14 @@ class SolvedSearch:
 
     def _from_close_by(self, best: Step) -> Step:
         """A search can slide apart past a bound state, or never cross a barrier. So start anew."""
-        growth, before = self._growth, self._growth.guide
+        growth, before = self._growth, (self._growth.guide, self._growth.least_points)
+        growth.least_points = LEAST_POINTS
         growth.guide = growth.cores.gaussian(1.5 * float(growth.cores.lengths.max()))
         growth.last, shape = None, replace(best.shape, rest=growth.guide)
         new = self._settled(shape, 5)
         if new.state.ceiling < min(growth.threshold, best.state.energy) and _is_better(new, best):
             return self._settled(new.shape)
-        growth.guide, growth.last = before, best
+        (growth.guide, growth.least_points), growth.last = before, best
         return best
 
     def _shaped(self, best: Step, effort: Effort) -> Step:

@@ -1,7 +1,7 @@
 """The linear method for a large basis, and the choice of the terms that are worth keeping."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,6 +37,7 @@ class Matrices:
     energy: Array
     square: Array
     zero: float
+    sharpness: Array  # the part of `energy` that is the penalty on the variance
 
     @classmethod
     def on(
@@ -62,7 +63,7 @@ class Matrices:
             raise np.linalg.LinAlgError("H is not finite on the terms")
         wall, offset = penalty.wall, penalty.level - zero
         variance = total[2] - offset * (total[1] + total[1].T) + offset**2 * total[0]
-        total[1] += penalty.weight * variance
+        total[1] += (sharpness := penalty.weight * variance)
         outer, roots = np.flatnonzero(wall), np.sqrt(wall * points.weights(model))
 
         def walled(part: Array) -> Array:
@@ -73,7 +74,7 @@ class Matrices:
             walled, np.array_split(outer, len(outer) // 2048 + 1) if len(outer) else ()
         ):
             total[1] += part
-        return cls(total[0], total[1], total[2], zero)
+        return cls(total[0], total[1], total[2], zero, sharpness)
 
     def lowest(self, chosen: Array, count: int, near: float | None) -> tuple[Array, Array]:
         """Eigenvalues and eigenvectors (count, chosen). `near` lies a little below the lowest."""
@@ -92,6 +93,19 @@ class Matrices:
         found = np.zeros((len(energies), len(chosen)))
         found[:, kept] = linalg.solve_triangular(root, vectors, lower=True, trans="T").T
         return energies + self.zero, found * scale
+
+    def relaxed(self, chosen: Array, vectors: Array) -> tuple[Array, Array]:
+        """As `lowest`, in the span of its `vectors`, and with no penalty on the variance.
+
+        The residual is where the particles are close, so that penalty would push a halo outward.
+        """
+        overlap, energy = (
+            vectors @ matrix[np.ix_(chosen, chosen)] @ vectors.T
+            for matrix in (self.overlap, self.energy - self.sharpness)
+        )
+        small = replace(self, overlap=overlap, energy=energy)
+        energies, mixtures = small.lowest(np.arange(len(vectors)), len(vectors), None)
+        return energies, mixtures @ vectors
 
     def select(self, targets: Array, most: int) -> tuple[Array, Array]:
         """Pick terms one by one, each to best mend ‖D (target - its copy)‖².

@@ -1,0 +1,71 @@
+"""Levels close under a threshold, whose width the walk cannot mend.
+
+To change a halo's width costs about the gap, and the fraction reaches only down to the shift over
+the square of its depth. So the trial function must have that width right, and this checks it.
+"""
+
+import math
+
+import numpy as np
+from scipy import linalg
+
+from mcfqmc.arrays import Array
+from mcfqmc.streams import Spread
+from mcfqmc.trial.mixer import Survey, spacing
+from mcfqmc.trial.solution import Solution
+from mcfqmc.trial.solved import SECONDS_PER_OPERATION, SolvedModel
+
+_NEAR = 0.02  # of the kinetic energy
+_KNOTS = 0.005, 0.03, 0.1, 0.3, 0.55, 0.8, 0.95, 0.995  # shares of the norm
+_CHUNK, _MOST_CHUNKS, _MOST_SECONDS = 32_768, 32, 10.0
+_LEAST_CHUNKS = 2
+
+
+def is_halo(found: Solution, threshold: float) -> bool:
+    is_near = abs(threshold - found.state.energy) < _NEAR * found.kinetic
+    return is_near and found.model.system.size > 2
+
+
+def points_to_settle(found: Solution) -> float:
+    """To fit on, so that noise mixes in little of the next level, and the width does not wander."""
+    state = found.state
+    return len(state.density) * (state.error / (0.08 * (found.next_energy - state.energy))) ** 2
+
+
+def _hats(radii: Array, knots: Array) -> tuple[Array, Array]:
+    """(knots, n) piecewise linear functions that add up to one, and their slopes."""
+    peaks = np.eye(len(knots))
+    slopes = np.pad(np.diff(peaks) / np.diff(knots), ((0, 0), (1, 1)))
+    values = np.array([np.interp(radii, knots, peak) for peak in peaks])
+    return values, slopes[:, np.searchsorted(knots, radii)]
+
+
+def slack(model: SolvedModel, energy: float, error: float, spread: Spread) -> float:
+    """By how much the best factor g(R) of the hyperradius would lower the variational energy.
+
+    <χ g|H - E|χ g> = <χ|g² (H - E) + g'² ħ²/2m|χ>. Noise only adds to the gain, so points are
+    drawn until it is small beside `error`, or they have become dear.
+    """
+    system, trial = model.system, model.trial
+    survey = Survey(model.shared, model.shared.cores.start(), spread)
+    price = _CHUNK * (model.point_cost + spacing(system) * model.move_cost) * SECONDS_PER_OPERATION
+    most = int(np.clip(_MOST_SECONDS / price, _LEAST_CHUNKS, _MOST_CHUNKS))
+    overlap, image = np.zeros((2, len(_KNOTS), len(_KNOTS)))
+    knots, gain = None, math.inf
+    for number in range(1, most + 1):
+        points = survey.draw(trial.guide, trial.lead, trial.rest, _CHUNK)
+        values, weights = model.values(points.positions), points.weights(model)
+        norms = weights * np.sum(values.trial**2, axis=0)
+        terms = weights * np.sum(values.trial * values.energy, axis=0) - energy * norms
+        radii = np.linalg.norm(system.to_jacobi(points.positions), axis=1)
+        if knots is None:
+            order = np.argsort(radii)
+            knots = np.interp(_KNOTS, np.cumsum(norms[order]) / norms.sum(), radii[order])
+        hats, slopes = _hats(radii, knots)
+        overlap += (hats * norms) @ hats.T
+        image += (hats * terms) @ hats.T + 0.5 * system.hbar2_over_m * (slopes * norms) @ slopes.T
+        lowest = np.nanmin(linalg.eigvals(image, overlap).real)
+        gain = max(float(image.sum() / overlap.sum() - lowest), 0.0)
+        if gain < 0.15 * error and number >= _LEAST_CHUNKS:
+            break
+    return gain
