@@ -82,7 +82,8 @@ def _molecules() -> Cases:
                 Case(spec | {"state": n}, _exact(energy), -1e-6 * energy, 300),
             )
     argon = _bosons(3, 0.84396, _morse(99, 1.717, 3.757), "cm-1", "angstrom")
-    levels = ("-252.43951", 0.001), ("-220.93160", 0.02), ("-208.23054", 0.02)
+    # State 1 is from solvers/trimer.py at degrees 14 to 18 with 90 points, which agree to 1e-6.
+    levels = ("-252.43951", 0.001), ("-220.931566", 0.02), ("-208.23054", 0.02)
     yield from _levels("argon3", argon, "computed", *levels)
     yield from _levels("neon3", neon(3), "computed", ("-61.21687", 0.001), ("-43.5336", 0.02))
     yield from _levels("helium2", helium(2), "computed", ("-1.30348", 1e-4))

@@ -294,7 +294,7 @@ CASES: dict[str, Callable[[Path], Checks]] = {
     ),
     "units/lm2m2": helium_trimer,
     "units/unclear": unclear_units,
-    "spectrum/argon": partial(levels, ARGON, [-252.43951, -220.93160, -208.23054], 1e-5),
+    "spectrum/argon": partial(levels, ARGON, [-252.43951, -220.931566, -208.23054], 1e-5),
     "spectrum/volkov": partial(levels, VOLKOV, [-8.464886, -0.59939], 1e-5, then_ends=True),
     "spectrum/cosh_even": cosh_levels("even"),
     "spectrum/cosh_odd": cosh_levels("odd"),

@@ -81,7 +81,7 @@ def make_plan(
         target = min(target or math.inf, 0.02 * found.resolution)
     if isinstance(model, SolvedModel) and halo.is_halo(solution, found.threshold.energy):
         error = target or 0.01 * abs(found.threshold.energy - state.energy)
-        unreached += 1.5 * halo.slack(model, state.energy, error, spread)
+        unreached += halo.slack(model, state.energy, error, spread)
     plan = Plan(
         model.trial,
         sampling,

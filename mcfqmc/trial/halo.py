@@ -16,7 +16,9 @@ from mcfqmc.trial.solution import Solution
 from mcfqmc.trial.solved import SECONDS_PER_OPERATION, SolvedModel
 
 _NEAR = 0.02  # of the kinetic energy
-_KNOTS = 0.005, 0.03, 0.1, 0.3, 0.55, 0.8, 0.95, 0.995  # shares of the norm
+_INNER, _OUTER = (0.005, 0.03, 0.1), (0.3, 0.9999)  # shares of the norm, at which knots lie
+_OUTER_KNOTS = 12  # a stray lump far out has little of the norm, and may have all of the excess
+_MARGIN = 1.5  # for the slow motions that are not of the hyperradius
 _CHUNK, _MOST_CHUNKS, _MOST_SECONDS = 32_768, 32, 10.0
 _LEAST_CHUNKS = 2
 
@@ -40,17 +42,24 @@ def _hats(radii: Array, knots: Array) -> tuple[Array, Array]:
     return values, slopes[:, np.searchsorted(knots, radii)]
 
 
-def slack(model: SolvedModel, energy: float, error: float, spread: Spread) -> float:
-    """By how much the best factor g(R) of the hyperradius would lower the variational energy.
+def _knots(radii: Array, norms: Array) -> Array:
+    order = np.argsort(radii)
+    found = np.interp(_INNER + _OUTER, np.cumsum(norms[order]) / norms.sum(), radii[order])
+    return np.append(found[:-2], np.geomspace(*found[-2:], _OUTER_KNOTS))
 
-    <χ g|H - E|χ g> = <χ|g² (H - E) + g'² ħ²/2m|χ>. Noise only adds to the gain, so points are
-    drawn until it is small beside `error`, or they have become dear.
+
+def slack(model: SolvedModel, energy: float, error: float, spread: Spread) -> float:
+    """What a factor g(R) of the hyperradius would gain on χ's energy, and so the walk will leave.
+
+    <χ g|H - E|χ g> = <χ|g² (H - E) + g'² ħ²/2m|χ> is minimised to second order in g - 1. Noise adds
+    to the gain, so points are drawn until it is small beside `error`, or they have become dear.
     """
     system, trial = model.system, model.trial
     survey = Survey(model.shared, model.shared.cores.start(), spread)
     price = _CHUNK * (model.point_cost + spacing(system) * model.move_cost) * SECONDS_PER_OPERATION
     most = int(np.clip(_MOST_SECONDS / price, _LEAST_CHUNKS, _MOST_CHUNKS))
-    overlap, image = np.zeros((2, len(_KNOTS), len(_KNOTS)))
+    size = len(_INNER) + _OUTER_KNOTS
+    (shares, images), stiffness = np.zeros((2, size)), np.zeros((size, size))
     knots, gain = None, math.inf
     for number in range(1, most + 1):
         points = survey.draw(trial.guide, trial.lead, trial.rest, _CHUNK)
@@ -58,14 +67,15 @@ def slack(model: SolvedModel, energy: float, error: float, spread: Spread) -> fl
         norms = weights * np.sum(values.trial**2, axis=0)
         terms = weights * np.sum(values.trial * values.energy, axis=0) - energy * norms
         radii = np.linalg.norm(system.to_jacobi(points.positions), axis=1)
-        if knots is None:
-            order = np.argsort(radii)
-            knots = np.interp(_KNOTS, np.cumsum(norms[order]) / norms.sum(), radii[order])
+        knots = _knots(radii, norms) if knots is None else knots
         hats, slopes = _hats(radii, knots)
-        overlap += (hats * norms) @ hats.T
-        image += (hats * terms) @ hats.T + 0.5 * system.hbar2_over_m * (slopes * norms) @ slopes.T
-        lowest = np.nanmin(linalg.eigvals(image, overlap).real)
-        gain = max(float(image.sum() / overlap.sum() - lowest), 0.0)
-        if gain < 0.15 * error and number >= _LEAST_CHUNKS:
+        shares += hats @ norms
+        images += hats @ terms
+        stiffness += 0.5 * system.hbar2_over_m * (slopes * norms) @ slopes.T
+        pull = images - shares * images.sum() / shares.sum()
+        # With |H - E| in the quadratic term, a knot that few points reach cannot run away.
+        shift = linalg.pinvh(stiffness + np.diag(np.abs(pull))) @ pull
+        gain = _MARGIN * float(pull @ shift / shares.sum())
+        if gain < 0.2 * error and number >= _LEAST_CHUNKS:
             break
     return gain

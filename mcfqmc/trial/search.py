@@ -10,7 +10,7 @@ import numpy as np
 from mcfqmc.memo import Memo
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.streams import Spread
-from mcfqmc.trial import solution
+from mcfqmc.trial import halo, solution
 from mcfqmc.trial.cores import Cores
 from mcfqmc.trial.growth import LEAST_POINTS, Growth, takes_sums
 from mcfqmc.trial.polish import Polisher
@@ -164,6 +164,17 @@ class SolvedSearch:
             return False
         return spent < effort.seconds and 0.6 * walk_seconds(best, error) > price
 
+    def _is_slack(self, best: Step, effort: Effort) -> bool:
+        """Whether a halo has a fault that matters, and that no walk would mend."""
+        growth, state = self._growth, best.state
+        is_bound = state.energy + 2 * state.error < growth.threshold
+        if not (effort.target and is_bound and halo.is_halo(best, growth.threshold)):
+            return False
+        if growth.seconds > effort.seconds:
+            return False
+        left = halo.slack(best.model, state.energy, effort.target, growth.spread)
+        return left > 0.3 * effort.target
+
     def _from_close_by(self, best: Step) -> Step:
         """A search can slide apart past a bound state, or never cross a barrier. So start anew."""
         growth, before = self._growth, (self._growth.guide, self._growth.least_points)
@@ -231,7 +242,8 @@ class SolvedSearch:
         while self._system.size > 2 and self._size < most:
             if misses >= 2 + 2 * self._is_unclear(best):
                 break
-            if not self._is_worth(3 * last.seconds * (1 + misses), best, effort):
+            is_worth = self._is_worth(3 * last.seconds * (1 + misses), best, effort)
+            if not (is_worth or self._is_slack(best, effort)):
                 break
             if last.shape.exponents and growth.vocabulary:
                 last = growth.last = self._polisher.descended(last)
@@ -243,7 +255,7 @@ class SolvedSearch:
             if not growth.is_spread_out(last):
                 self._polisher.follow(last)
             share = walk_seconds(last, 1.0) / (walk_seconds(best, 1.0) or math.inf)
-            share *= not self._is_unclear(best)
+            share *= is_worth and not self._is_unclear(best)
             is_gain = share < 1 and _is_better(last, best)
             misses += not is_gain or share > _SLIGHT_GAIN
             best = last if is_gain else best
