@@ -3,6 +3,7 @@ import os
 import pytest
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+pytest.register_assert_rewrite("tests.helpers", "tests.batch_helpers")
 
 
 @pytest.fixture(autouse=True)

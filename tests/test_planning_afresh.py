@@ -126,5 +126,7 @@ def test_a_guided_walk_of_fermions_has_the_same_digits_from_fresh_plans():
     spec = write_spec({"system": system, "potential": forces} | keys)
     whole = invoke_json("run", spec, "--threads", 2)
     assert whole["propagator"] == "guided"
-    first = invoke_json("run", spec, "--seed", 2, "--threads", 1)["output"]
+    arguments = "run", spec, "--seed", 2, "--json"
+    ranks = finished(*arguments, command=TWO_RANKS, MPIR_CVAR_CH4_NETMOD="ofi")
+    first = json.loads(ranks.stdout)["output"]
     assert digits(invoke_json("run", spec, "-o", first, "--threads", 1)) == digits(whole)

@@ -9,7 +9,7 @@ from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.spec import load_spec
 from mcfqmc.trial.thresholds import Thresholds
 from tests.helpers import FEW_SEEDS, assert_case, assert_energy, bosons, solved
-from validation import catalogue
+from validation import catalogue, study_cases
 
 NARROW = ((0.5299, -398.6), (0.1523, 4524.0))
 
@@ -30,6 +30,13 @@ NARROW = ((0.5299, -398.6), (0.1523, 4524.0))
 )
 def test_named_problems(name, loosened):
     assert_case(name, loosened)
+
+
+def test_the_hydrogen_molecule_has_its_bond_right_at_a_loose_target():
+    spec = study_cases.charged(study_cases.PROTONS, study_cases.ELECTRONS, target=3e-4)
+    result = solved(spec, seeds={"count": 4}, observables=False)
+    assert_energy(result, -1.164025031, 3e-4)  # Bubin and Adamowicz, with no adiabatic step
+    assert result.warnings == []
 
 
 def test_a_potential_that_tends_to_a_constant_shifts_the_energy_and_the_threshold():

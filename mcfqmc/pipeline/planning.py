@@ -13,7 +13,7 @@ from mcfqmc.pipeline.trials import check_walk, given_model
 from mcfqmc.records import AnyTrial, Plan, Sampling, Unbound
 from mcfqmc.spec import Spec
 from mcfqmc.streams import Spread
-from mcfqmc.trial import halo, importance, metropolis
+from mcfqmc.trial import importance, metropolis, slow
 from mcfqmc.trial.levels import Finder, Found
 from mcfqmc.trial.model import Model
 from mcfqmc.trial.searches import has_stiff_core
@@ -79,9 +79,9 @@ def make_plan(
     unreached = residual.unreached / (3 * solution.scale) if residual else 0.0
     if found.resolution:  # to tell on which side of the threshold the level lies
         target = min(target or math.inf, 0.02 * found.resolution)
-    if isinstance(model, SolvedModel) and halo.is_halo(solution, found.threshold.energy):
-        error = target or 0.01 * abs(found.threshold.energy - state.energy)
-        unreached += halo.slack(model, state.energy, error, spread)
+    if isinstance(model, SolvedModel) and slow.is_slow(solution, found.threshold.energy):
+        error = target or 0.01 * solution.gap(found.threshold.energy)
+        unreached += slow.slack(model, state.energy, error, spread)
     plan = Plan(
         model.trial,
         sampling,

@@ -19,12 +19,12 @@ from mcfqmc.physics.exact import Level
 from mcfqmc.physics.system import System
 from mcfqmc.records import Exponents, SolvedTrial, Words
 from mcfqmc.streams import Spread
-from mcfqmc.trial.halo import is_halo, points_to_settle
 from mcfqmc.trial.linear import State, judged, state_on
 from mcfqmc.trial.mixer import Survey, spacing
 from mcfqmc.trial.offers import Offers
 from mcfqmc.trial.points import Points, scatter
 from mcfqmc.trial.selection import Matrices, Penalty
+from mcfqmc.trial.slow import is_slow, points_to_settle
 from mcfqmc.trial.solution import RESOLVED, break_up_scale, fragments_binding
 from mcfqmc.trial.solved import SECONDS_PER_OPERATION, Shared, SolvedModel, log_guide_at, move_cost
 from mcfqmc.trial.step import Shape, Step
@@ -32,7 +32,7 @@ from mcfqmc.trial.vocabulary import Vocabulary
 
 _SPARE_STATES = 5
 LEAST_POINTS, _MANY_POINTS = 6144, 65_536
-_HALO_ROUND_SECONDS = 0.2
+_SLOW_ROUND_SECONDS = 0.2
 _POINTS_PER_TERM = 80
 _SECONDS_PER_FLOP = 3e-11
 
@@ -88,9 +88,9 @@ class Growth:
         return fit, fit if self.system.size == 2 else draw(max(count // 3, 4096))
 
     def steady(self, step: Step) -> None:
-        """Take more points from now on, if their noise would set the width of a halo."""
-        if is_halo(step, self.threshold) and step.next_energy > step.state.energy:
-            most = self._drawn * min(_HALO_ROUND_SECONDS / step.seconds, 3)
+        """Take more points from now on, if their noise would set the size of the state."""
+        if is_slow(step, self.threshold) and step.next_energy > step.state.energy:
+            most = self._drawn * min(_SLOW_ROUND_SECONDS / step.seconds, 3)
             self.least_points = max(self.least_points, math.ceil(min(points_to_settle(step), most)))
 
     def _targets(self, states: list[State]) -> Array:
@@ -151,7 +151,7 @@ class Growth:
         matrices = Matrices.on(model, fit, zero, penalty, self.spread)
 
         def lowest(chosen: Array) -> tuple[Array, Array]:
-            if last and is_halo(last, self.threshold):
+            if last and is_slow(last, self.threshold):
                 found = matrices.lowest(chosen, count + 2 * _SPARE_STATES, near)
                 return matrices.relaxed(chosen, found[1])
             return matrices.lowest(chosen, count + _SPARE_STATES, near)

@@ -158,6 +158,7 @@ class Finder:
         margin = 3 * found.doubt
         lowest, highest = (0.5 * (state.energy + each) for each in (below, above))
         near = RESOLVED * break_up_scale(self.hamiltonian, threshold.energy)
-        is_spread_out = max(found.next_energy - threshold.energy, gap - margin) < 3 * near
+        # A basis whose next level is δ above the threshold is wide enough for a halo bound by δ/10.
+        is_spread_out = found.next_energy - threshold.energy < 10 * near and gap - margin < 3 * near
         resolution = near if is_spread_out else 0.0
         return Found(found, threshold, lowest - margin, highest + margin, resolution=resolution)

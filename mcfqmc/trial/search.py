@@ -10,7 +10,7 @@ import numpy as np
 from mcfqmc.memo import Memo
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.streams import Spread
-from mcfqmc.trial import halo, solution
+from mcfqmc.trial import slow, solution
 from mcfqmc.trial.cores import Cores
 from mcfqmc.trial.growth import LEAST_POINTS, Growth, takes_sums
 from mcfqmc.trial.polish import Polisher
@@ -165,14 +165,14 @@ class SolvedSearch:
         return spent < effort.seconds and 0.6 * walk_seconds(best, error) > price
 
     def _is_slack(self, best: Step, effort: Effort) -> bool:
-        """Whether a halo has a fault that matters, and that no walk would mend."""
+        """Whether the size of the state has a fault that matters, and that no walk would mend."""
         growth, state = self._growth, best.state
         is_bound = state.energy + 2 * state.error < growth.threshold
-        if not (effort.target and is_bound and halo.is_halo(best, growth.threshold)):
+        if not (effort.target and is_bound and slow.is_slow(best, growth.threshold)):
             return False
         if growth.seconds > effort.seconds:
             return False
-        left = halo.slack(best.model, state.energy, effort.target, growth.spread)
+        left = slow.slack(best.model, state.energy, effort.target, growth.spread)
         return left > 0.3 * effort.target
 
     def _from_close_by(self, best: Step) -> Step:

@@ -9,6 +9,7 @@ from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.streams import Spread
 from mcfqmc.trial.jastrow import starting_size
 from mcfqmc.trial.optimiser import SeriesSearch
+from mcfqmc.trial.slow import has_heavy_pair
 from mcfqmc.trial.solution import Effort, Search, Solution
 
 _SOFTEST_CORE = 5.0  # e-foldings of a wave inside it
@@ -73,7 +74,7 @@ def solved_search(
 def is_soft(hamiltonian: Hamiltonian) -> bool:
     if why_no_series(hamiltonian) or has_stiff_core(hamiltonian) or _has_step(hamiltonian):
         return False
-    return starting_size(hamiltonian) is not None
+    return not has_heavy_pair(hamiltonian.system) and starting_size(hamiltonian) is not None
 
 
 def best_search(

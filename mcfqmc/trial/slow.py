@@ -1,7 +1,7 @@
-"""Levels close under a threshold, whose width the walk cannot mend.
+"""Levels whose size the walk cannot mend: halos, and molecules with a slow vibration.
 
-To change a halo's width costs about the gap, and the fraction reaches only down to the shift over
-the square of its depth. So the trial function must have that width right, and this checks it.
+To change that size costs little energy, and the fraction reaches only down to the shift over the
+square of its depth. So the trial function must have the size right, and this checks it.
 """
 
 import math
@@ -10,12 +10,14 @@ import numpy as np
 from scipy import linalg
 
 from mcfqmc.arrays import Array
+from mcfqmc.physics.system import System
 from mcfqmc.streams import Spread
 from mcfqmc.trial.mixer import Survey, spacing
 from mcfqmc.trial.solution import Solution
 from mcfqmc.trial.solved import SECONDS_PER_OPERATION, SolvedModel
 
 _NEAR = 0.02  # of the kinetic energy
+_HEAVY = 20.0  # times the lightest mass
 _INNER, _OUTER = (0.005, 0.03, 0.1), (0.3, 0.9999)  # shares of the norm, at which knots lie
 _OUTER_KNOTS = 12  # a stray lump far out has little of the norm, and may have all of the excess
 _MARGIN = 1.5  # for the slow motions that are not of the hyperradius
@@ -23,9 +25,15 @@ _CHUNK, _MOST_CHUNKS, _MOST_SECONDS = 32_768, 32, 10.0
 _LEAST_CHUNKS = 2
 
 
-def is_halo(found: Solution, threshold: float) -> bool:
-    is_near = abs(threshold - found.state.energy) < _NEAR * found.kinetic
-    return is_near and found.model.system.size > 2
+def has_heavy_pair(system: System) -> bool:
+    """Among lighter particles. Its distance is then most of the hyperradius."""
+    masses = np.sort(system.masses)
+    return bool(masses[-2] > _HEAVY * masses[0])
+
+
+def is_slow(found: Solution, threshold: float) -> bool:
+    system, gap = found.model.system, abs(threshold - found.state.energy)
+    return system.size > 2 and (gap < _NEAR * found.kinetic or has_heavy_pair(system))
 
 
 def points_to_settle(found: Solution) -> float:
