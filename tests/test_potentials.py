@@ -35,7 +35,7 @@ def test_named_problems(name, loosened):
 def test_the_hydrogen_molecule_has_its_bond_right_at_a_loose_target():
     spec = study_cases.charged(study_cases.PROTONS, study_cases.ELECTRONS, target=3e-4)
     result = solved(spec, seeds={"count": 4}, observables=False)
-    assert_energy(result, -1.164025031, 3e-4)  # Bubin and Adamowicz, with no adiabatic step
+    assert_energy(result, -1.164025031, 3e-4)  # Pachucki and Komasa, as public code quotes them
     assert result.warnings == []
 
 

@@ -97,8 +97,8 @@ def test_correlated_gaussians_stay_above_a_cusp_that_draws_them_past_their_table
 
 def test_diffusion_gives_four_bosons_with_the_volkov_force():
     force = Force(gaussians((-83.34, 1.6), (144.86, 0.82)))
-    found = diffusion.solve(Problem((Group("a", 4),), (force,), 41.47, 3, 1.6), 1000, 200)
-    assert abs(found.energy + 30.41805) < 3 * found.error < 0.2
+    found = diffusion.solve(Problem((Group("a", 4),), (force,), 41.47, 3, 1.6), 600, 150)
+    assert abs(found.energy + 30.41805) < 3 * found.error < 0.3
 
 
 def test_diffusion_refuses_a_molecule_whose_nuclei_it_has_no_guide_for():

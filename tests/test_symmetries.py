@@ -46,12 +46,12 @@ def test_fermions_on_springs(count, spin, dimensions, keys, degree):
 
 def test_a_deep_fraction_on_a_poor_trial_does_not_slide_toward_the_bosons():
     spec = fermions(
-        3, 0.5, SPRINGS, 2, angular_momentum=1, trial={"form": "gaussian", "width": 0.9}
+        3, 0.5, SPRINGS, 2, angular_momentum=1, trial={"form": "gaussian", "width": 1.05}
     )
     solved(spec, iterations=13, seeds={"count": 4})
     roots, errors = (stored(f"analysis/{name}")[4::2] for name in ("roots", "roots_error"))
     level, gap = 3 * 6**0.5, 6**0.5
-    assert errors[0] < 0.03 * gap
+    assert errors[0] < min(0.03 * gap, 0.1 * errors.max())
     assert np.all(roots > level - 4 * errors - 0.01 * gap)
 
 
