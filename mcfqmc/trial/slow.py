@@ -53,7 +53,7 @@ def _hats(radii: Array, knots: Array) -> tuple[Array, Array]:
 def _knots(radii: Array, norms: Array) -> Array:
     order = np.argsort(radii)
     found = np.interp(_INNER + _OUTER, np.cumsum(norms[order]) / norms.sum(), radii[order])
-    return np.append(found[:-2], np.geomspace(*found[-2:], _OUTER_KNOTS))
+    return np.append(found[:-2], np.geomspace(found[-2], found[-1], _OUTER_KNOTS))
 
 
 def slack(model: SolvedModel, energy: float, error: float, spread: Spread) -> float:
