@@ -1,4 +1,4 @@
-# Six electrons in a two-dimensional quantum dot. A single seed takes minutes
+# Six electrons in a two-dimensional quantum dot. It takes about a minute
 units: {energy: hartree, length: bohr}
 system:
   dimensions: 2
