@@ -5,7 +5,7 @@ VALIDATIONS = paper references honesty random_systems studies kills
 VALIDATIONS += exact_pairs named potentials clusters springs symmetries tritons spreads
 BENCHMARKS = pair_sum efficiency scaling guided threads batch gaussians scan
 
-.PHONY: run test lint figures validate bench
+.PHONY: run test lint figures validate validate-slow bench
 
 run: $(VENV)/.installed
 	$(BIN)/mcfqmc run configs/helium4.yaml
@@ -13,7 +13,7 @@ run: $(VENV)/.installed
 	@echo "The summary figure is runs/helium4/summary.png"
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -n 2 --dist worksteal -q
+	$(BIN)/pytest -n 2 --dist worksteal -q -m "not slow"
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -26,7 +26,10 @@ figures: $(VENV)/.installed
 	  $(BIN)/mcfqmc plot runs/paper/$$name.h5 --output runs/paper/$$name || exit 1; \
 	done
 
-validate: $(VALIDATIONS:%=validate-%)
+validate: validate-slow $(VALIDATIONS:%=validate-%)
+
+validate-slow: $(VENV)/.installed-dev
+	$(BIN)/pytest -n 2 --dist worksteal -q -m slow
 
 validate-%: $(VENV)/.installed
 	$(BIN)/python -m validation.$* $(ARGS)

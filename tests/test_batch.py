@@ -47,7 +47,9 @@ def run_until_signalled(spec, output, seeds, monkeypatch):
         mcfqmc.run(spec, output=output, quiet=True)
 
 
-@pytest.mark.parametrize("problem", [LINE, DEUTERON], ids=["line", "deuteron"])
+@pytest.mark.parametrize(
+    "problem", [LINE, pytest.param(DEUTERON, marks=pytest.mark.slow)], ids=["line", "deuteron"]
+)
 def test_one_run_a_merged_loop_an_extension_and_a_resumption_agree(problem, monkeypatch):
     spec = write_spec(problem)
     whole = digits(invoke_json("run", spec, "--threads", 2))
@@ -70,7 +72,9 @@ def test_one_run_a_merged_loop_an_extension_and_a_resumption_agree(problem, monk
     assert digits(invoke_json("run", spec, "-o", "stopped.h5")) == whole
 
 
-@pytest.mark.parametrize("problem", [PAIR, LINE], ids=["pair", "line"])
+@pytest.mark.parametrize(
+    "problem", [pytest.param(PAIR, marks=pytest.mark.slow), LINE], ids=["pair", "line"]
+)
 def test_a_target_is_met_at_the_same_seed_however_the_run_was_split(problem, monkeypatch):
     spec = write_spec(problem)
     eight = invoke_json("run", spec, "-o", "extended.h5")

@@ -132,7 +132,7 @@ def test_densities_count_the_particles_and_agree_with_the_radius():
         (bosons(3, [{"form": "gaussian", "strength": 50, "range": 1}]), 0),
         (bosons(3, [{"form": "gaussian", "strength": -20, "range": 1}]), 0),
         (bosons(2, state=1), 0),
-        (bosons(3, DEEP, state=2), -21.131106),
+        pytest.param(bosons(3, DEEP, state=2), -21.131106, marks=pytest.mark.slow),
     ],
 )
 def test_a_state_that_is_not_bound_is_called_so(spec, threshold):
@@ -162,7 +162,7 @@ def test_a_grid_finds_a_high_level_without_its_number():
     assert_energy(solved(LADDER, energy_grid=[-800, -790], **QUICK), -795.78, 0.01, 0.01)
 
 
-@pytest.mark.parametrize("state", [8, 16, 30])
+@pytest.mark.parametrize("state", [8, pytest.param(16, marks=pytest.mark.slow), 30])
 def test_a_high_level_is_right_or_says_so(state):
     result = solved(shipped("atoms/hydrogen"), state=state, **QUICK)
     if not result.warnings or state == 8:

@@ -96,7 +96,7 @@ def test_without_spin_dependence_nucleons_are_identical_particles():
     [
         (nucleus(1, 1), -2.2023, 1e-4, 1.952, (1, 0)),
         (nucleus(2, 1), -7.7111, 1e-4, 1.7362, (0.5, 0.5)),
-        (nucleus(2, 2), -29.948, 1e-3, 1.4105, (0, 0)),
+        pytest.param(nucleus(2, 2), -29.948, 1e-3, 1.4105, (0, 0), marks=pytest.mark.slow),
         (nucleus(1, 2, "pionless"), -8.4814, 2e-4, 1.351, (0.5, 0.5)),
     ],
 )

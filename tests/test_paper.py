@@ -101,6 +101,7 @@ def test_other_weights_have_the_same_moments(weights):
     assert any("heavy tails" in warning for warning in result.warnings) == (weights == "literal")
 
 
+@pytest.mark.slow
 def test_cancellation_in_six_dimensions_has_the_moments_of_independent_walkers():
     spec = bosons(3, DEEP, method="cancellation", iterations=3, energy_grid=[-104, -100, -96])
     spec |= {"trial": {"form": "gaussian", "width": 1.4}, "seeds": {"count": 24}}

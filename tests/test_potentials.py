@@ -22,7 +22,7 @@ NARROW = ((0.5299, -398.6), (0.1523, 4524.0))
         ("cores: helium3 state=0", 5),
         ("wells: square_well", 1),
         ("wells: three_alphas", 10),
-        ("wells: volkov3_excited", 5),
+        pytest.param("wells: volkov3_excited", 5, marks=pytest.mark.slow),
         ("traps: hooke d=2", 3),
         ("traps: quarks state=0", 1),
         ("traps: calogero A=5", 1),

@@ -95,6 +95,7 @@ def test_correlated_gaussians_stay_above_a_cusp_that_draws_them_past_their_table
     assert -2 < found.energy < -1
 
 
+@pytest.mark.slow
 def test_diffusion_gives_four_bosons_with_the_volkov_force():
     force = Force(gaussians((-83.34, 1.6), (144.86, 0.82)))
     found = diffusion.solve(Problem((Group("a", 4),), (force,), 41.47, 3, 1.6), 600, 150)

@@ -34,7 +34,10 @@ def test_named_problems(name, loosened):
 
 @pytest.mark.parametrize(
     ("count", "spin", "dimensions", "keys", "degree"),
-    [(3, 1.5, 3, {"angular_momentum": 1, "parity": "even"}, 2), (4, 0, 1, {}, 2)],
+    [
+        (3, 1.5, 3, {"angular_momentum": 1, "parity": "even"}, 2),
+        pytest.param(4, 0, 1, {}, 2, marks=pytest.mark.slow),
+    ],
 )
 def test_fermions_on_springs(count, spin, dimensions, keys, degree):
     result = solved(
