@@ -28,8 +28,8 @@ _PATIENCE = 5  # rounds without a better trial function
 _SMOOTHING = 1e-2
 _PAIR_DEGREE = 14
 # Products in P, points to fit them on, and the spread of the local energy, over the gap to the
-# threshold, below which the next tier would not repay its cost without a target; and the seconds
-# of walking that this tier is worth.
+# threshold, below which the next tier would not repay its cost, however tight the target; and the
+# seconds of walking that this tier is worth.
 _TIERS = ((150, 40_960, 0.04, 1.0), (380, 122_880, 0.2, 5.0), (800, 245_760, 0.0, 30.0))
 # A walk's variance over that of independent points, by the number of particles: Sobol points help.
 _LUCK = (1.0, 1.0, 1.0, 0.2, 1.0, 1.5, 2.0, 2.5, 3.0, 4.0)
@@ -251,8 +251,7 @@ class SeriesSearch:
             best = found if number == 0 or _is_better(found, best) else best
             state, price = best.state, _TIERS[min(number + 1, len(_TIERS) - 1)][3]
             settled = state.spread < enough * (threshold - state.energy)
-            if effort.target and _is_gentle(best):
-                settled = _walk_seconds(best, effort) < price
+            settled = settled or _walk_seconds(best, effort) < price
             if settled or state.energy > threshold or search.system.size == 2:
                 break
             # The small basis that shaped ψ may have missed part of the state.
