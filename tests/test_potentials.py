@@ -76,3 +76,20 @@ def test_a_narrow_core_that_spoils_the_free_walk():
     force = [{"form": "gaussian", "range": r, "strength": v} for r, v in NARROW]
     spec = {"system": {"particles": 3, "hbar2_over_m": 10.64}, "potential": force}
     assert_energy(solved(spec, target_error=0.015, max_seconds=20, **FEW_SEEDS), -152.289427, 0.02)
+
+
+def test_a_high_core_on_a_line_keeps_the_free_walk():
+    """The energy is the oracle's, for system 19 of `validation.random_systems`."""
+    particles = [
+        {"name": name, "count": 1, "mass_ratio": mass}
+        for name, mass in zip("abc", (1.0, 1.1, 5.25), strict=True)
+    ]
+    force = [
+        {"form": "gaussian", "strength": -53.5, "range": 2.22},
+        {"form": "gaussian", "strength": 988.0, "range": 0.436},
+        {"form": "gaussian", "strength": 25.5, "range": 1.42, "between": ["a", "b"]},
+    ]
+    system = {"dimensions": 1, "particles": particles, "hbar2_over_m": 41.47}
+    result = solved({"system": system, "potential": force}, target_error=0.002, **FEW_SEEDS)
+    assert_energy(result, -19.6495048, 0.002)
+    assert (result.propagator, result.warnings) == ("free", [])

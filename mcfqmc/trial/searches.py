@@ -46,11 +46,16 @@ def _has_step(hamiltonian: Hamiltonian) -> bool:
 
 
 def _has_spike(found: Solution) -> bool:
-    """Whether a core is finite but so high that a series goes wrong where three particles meet."""
+    """Whether a core is finite but so high that a series goes wrong where three particles meet.
+
+    On a line they meet often enough for the optimiser to see it.
+    """
     hamiltonian, system = found.model.hamiltonian, found.model.system
+    if system.size == 2 or system.dimensions == 1:
+        return False
     r = hamiltonian.length * np.array([1e-6, 1e-4])
     heights = (hamiltonian.central(kind)(r) for kind in range(len(system.kinds)))
-    return system.size > 2 and any(15 * found.kinetic < a < 2 * b for a, b in heights)
+    return any(15 * found.kinetic < a < 2 * b for a, b in heights)
 
 
 def is_clear(found: Solution, level: int, threshold: float) -> bool:
