@@ -78,6 +78,7 @@ def test_a_narrow_core_that_spoils_the_free_walk():
     assert_energy(solved(spec, target_error=0.015, max_seconds=20, **FEW_SEEDS), -152.289427, 0.02)
 
 
+@pytest.mark.slow
 def test_a_high_core_on_a_line_keeps_the_free_walk():
     """The energy is the oracle's, for system 19 of `validation.random_systems`."""
     particles = [
