@@ -1,4 +1,4 @@
-# Six electrons in a two-dimensional quantum dot. It takes about a minute
+# Six electrons in a two-dimensional quantum dot. It takes about two minutes
 units: {energy: hartree, length: bohr}
 system:
   dimensions: 2
