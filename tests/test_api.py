@@ -32,6 +32,7 @@ def test_every_public_name_is_documented():
         assert f"`{name}" in MANUAL
 
 
+@pytest.mark.slow
 def test_a_path_and_a_dict_give_seeds_that_merge_to_the_whole_run():
     first = mcfqmc.run(write_spec(PAPER), seeds=np.arange(1, 9), threads=1, quiet=True)
     second = mcfqmc.run(PAPER, seeds=range(9, 17), threads=1, quiet=True)

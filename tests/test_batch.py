@@ -174,6 +174,7 @@ def test_a_signal_is_heard_during_the_imports():
     assert "Traceback" not in done.stderr
 
 
+@pytest.mark.slow
 def test_sigkill_at_random_moments_loses_only_the_work_in_flight(tmp_path):
     tally = kills.kill_runs(10, tmp_path)
     assert {fault: tally[fault] for fault in kills.FAULTS if tally[fault]} == {}

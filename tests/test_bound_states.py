@@ -48,6 +48,7 @@ def test_hydrogen_with_angular_momentum_or_in_a_plane(dimensions, keys, energy):
     assert_energy(solved(spec, **QUICK), energy, 1e-5)
 
 
+@pytest.mark.slow
 def test_unequal_masses_and_forces_agree_with_the_oracle():
     particles = [{"name": "a", "count": 2, "mass_ratio": 0.7}, {"name": "b", "mass_ratio": 3.1}]
     potential = [

@@ -159,6 +159,7 @@ def test_bad_places_get_clear_errors(command):
     assert not Path("out").exists()
 
 
+@pytest.mark.slow
 def test_effort_does_not_force_the_final_depth_on_the_first_seeds():
     """A depth that the noise does not allow yet makes the error jump some fiftyfold."""
     result = mcfqmc.run(bosons(4, walkers=8192), output="run.h5", quiet=True)

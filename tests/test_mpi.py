@@ -66,6 +66,7 @@ def test_two_ranks_give_the_digits_of_one_in_one_file(problem):
     assert digits(invoke_json("show", "runs/spec.h5")) == digits(alone)
 
 
+@pytest.mark.slow
 def test_two_ranks_give_the_digits_of_one_in_a_study():
     arguments = ["scan", write_spec(PAIR), "--vary", "potential.0.strength=-1,-90", "--json"]
     done = finished(*arguments, command=TWO_RANKS)

@@ -114,6 +114,7 @@ def test_cancellation_in_six_dimensions_has_the_moments_of_independent_walkers()
     assert np.all(error < 0.05 * np.abs(moments[0].mean(axis=0)))
 
 
+@pytest.mark.slow
 def test_both_methods_agree_in_three_dimensions():
     cancelled = solved(bosons(2, DEEP), method="cancellation", walkers=4000, seeds={"count": 16})
     assert_energy(cancelled, solved(bosons(2, DEEP), walkers=1024).energy, 0.4)

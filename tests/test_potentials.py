@@ -32,6 +32,7 @@ def test_named_problems(name, loosened):
     assert_case(name, loosened)
 
 
+@pytest.mark.slow
 def test_the_hydrogen_molecule_has_its_bond_right_at_a_loose_target():
     spec = study_cases.charged(study_cases.PROTONS, study_cases.ELECTRONS, target=3e-4)
     result = solved(spec, seeds={"count": 4}, observables=False)

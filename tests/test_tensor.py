@@ -105,6 +105,7 @@ def test_two_neutrons_are_not_bound():
     assert solved(catalogue.cases()["nuclei: nn av8p"].spec).status == "not_bound"
 
 
+@pytest.mark.slow
 def test_without_their_strengths_the_new_forces_give_the_central_result():
     idle = [term | {"strength": 0} for term in STRONG[2:6:2]]
     result = solved(nucleus(1, 2, VOLKOV + idle), target_error=0.05, seeds=[1], observables=False)
