@@ -1,4 +1,4 @@
-"""The factor exp Q and the shells, against finite differences and permuted particles."""
+"""exp Q, the shells and the pair operators, against finite differences and permuted particles."""
 
 from dataclasses import replace
 
@@ -8,7 +8,7 @@ import pytest
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.records import SolvedTrial, Words
 from mcfqmc.spec import load_spec
-from mcfqmc.trial import exponents
+from mcfqmc.trial import dressing, exponents
 from mcfqmc.trial.cores import Cores
 from mcfqmc.trial.growth import takes_sums
 from mcfqmc.trial.offers import Offers
@@ -27,6 +27,7 @@ SPECS = {
     "five bosons": bosons(5),
     "fermions and a stranger": bosons(FERMIONS, angular_momentum=1),
     "triton": catalogue.cases()["nuclei: 3H toy"].spec,
+    "helium-5": catalogue.nucleus(2, 3, "minnesota"),
 }
 
 
@@ -43,6 +44,8 @@ def model(request):
     offers = Offers(shared, None if takes_sums(system) else vocabulary_of(hamiltonian, 0), 0)
     rest, walls = shared.cores.start(), [n % 2 == 1 for n in range(len(system.kinds))]
     own = exponents.blank(system, offers.samples(cloud, shared.guide(rest)), walls, False)
+    if dressing.is_dressable(hamiltonian):
+        own = dressing.blank(hamiltonian, own, 1.5, 4.0)
     terms, count = offers.terms(cloud, shared.guide(rest), 30, Shape(rest, 0.5), None), 1
     if isinstance(terms, Words):
         own, count = replace(own, shells=np.zeros((2, *own.shells.shape[1:]))), len(terms.words)

@@ -25,22 +25,29 @@ class Diffusion(NamedTuple):
 
 
 class Fields(NamedTuple):
-    """Each has a last axis of ENERGIES."""
-
+    sums: Array  # (n,) those of `Summed` at this time
     past: Array  # (depth, C, ENERGIES)
     now: Array  # (C, ENERGIES) the field of one depth at this time
     source: Array  # (2, C, ENERGIES) W times it, without and with the spin-orbit force
     scores: Array  # (depth, ENERGIES)
 
 
+class Summed(NamedTuple):
+    """The spin-dependent V with one entry for each element, since a step applies it many times."""
+
+    sums: Sparse  # a row of couplings for each element that is no multiple of another
+    local: Sparse  # their entries point to the sums
+    moving: Sparse
+
+
 @inline
-def _apply(matrix: Sparse, work: Work, first: int, fields: Fields, part: int) -> None:
+def _apply(matrix: Sparse, fields: Fields, part: int) -> None:
     """Add a matrix times `now` to `source[part]`."""
-    couplings, now, source = lanes(work.couplings), lanes(fields.now), lanes(fields.source)
+    sums, now, source = lanes(fields.sums), lanes(fields.now), lanes(fields.source)
     for row in range(len(matrix.starts) - 1):
         low, middle, high = source[part, row, 0], source[part, row, 1], source[part, row, 2]
         for entry in range(matrix.starts[row], matrix.starts[row + 1]):
-            factor = matrix.weights[entry] * couplings[first + matrix.entries[entry, 1], 0]
+            factor = matrix.weights[entry] * sums[matrix.entries[entry, 1]]
             column = matrix.entries[entry, 0]
             low += factor * now[column, 0]
             middle += factor * now[column, 1]
@@ -49,12 +56,21 @@ def _apply(matrix: Sparse, work: Work, first: int, fields: Fields, part: int) ->
 
 
 @routine
-def _operators(forces: TabledForces, work: Work, fields: Fields) -> None:
-    _apply(forces.local, work, 0, fields, 0)
-    for c in range(forces.components):
+def _add_up(sums: Sparse, work: Work, fields: Fields) -> None:
+    for row in range(len(fields.sums)):
+        total = full(0.0)
+        for entry in range(sums.starts[row], sums.starts[row + 1]):
+            total += sums.weights[entry] * lanes(work.couplings)[sums.entries[entry, 0], 0]
+        lanes(fields.sums)[row] = total
+
+
+@routine
+def _operators(summed: Summed, fields: Fields) -> None:
+    _apply(summed.local, fields, 0)
+    for c in range(len(fields.now)):
         for e in range(ENERGIES):
             lanes(fields.source)[1, c, e] = 0.0
-    _apply(forces.moving, work, len(forces.local.couplings), fields, 1)
+    _apply(summed.moving, fields, 1)
 
 
 @inline
@@ -80,6 +96,7 @@ def _couple_move(
 def correlate(
     guide: TabledGuide,
     forces: TabledForces,
+    summed: Summed,
     work: Work,
     walk: Diffusion,
     path: Array,
@@ -103,12 +120,13 @@ def correlate(
         weight = lanes(energies)[time] - walk.zero
         if has_operators:
             _couple_move(guide, forces, work, path, time, 2 * guide.kinetic * h)
+            _add_up(summed.sums, work, fields)
         # The fields are linear, so the past and a new source can pass through the depths in turn.
         for fresh in range(1 + (mark >= 0)):
             gain = h * walk.thinning if fresh else h
             for k in range(len(fields.past)):
                 if k and has_operators:
-                    _operators(forces, work, fields)
+                    _operators(summed, fields)
                 for c in range(forces.components):
                     for e in range(ENERGIES):
                         own = rho[mark, c, e] if fresh and k == 0 else full(0.0)

@@ -3,6 +3,7 @@
 from typing import Any
 
 from mcfqmc.arrays import Array
+from mcfqmc.kernels.dressing import Dressed, dress, end_of_vectors, undress
 from mcfqmc.kernels.expansion import Expansion, expand, expand_changes, expand_each
 from mcfqmc.kernels.exponents import absorb, common_changes, evaluate_whole, to_directions
 from mcfqmc.kernels.jets import clear
@@ -55,17 +56,31 @@ def _give(work: Work, c: int, value: Vector, spin: Vector, image: Vector) -> Non
 
 
 @routine
-def _of_expansion(guide: TabledGuide, forces: TabledForces, program: Expansion, work: Work) -> None:
-    energy = _surroundings(guide, forces, work)
-    expand(guide, program, work, forces.components)
+def _give_all(guide: TabledGuide, forces: TabledForces, work: Work, energy: Vector) -> None:
+    """From the jets of the components, and the spin-free Hψ/ψ."""
     jets = lanes(work.jets)
     for c in range(forces.components):
         spin = row_times(forces.local, work, 0, c, work.jets, 0)
-        if program.turning:
+        if len(forces.moving.weights):
             spin += row_times(forces.moving, work, len(forces.local.couplings), c, work.jets, 0)
             spin += spin_orbit_row(guide, forces, work, c, work.jets)
         image = energy * jets[c, 0] - guide.kinetic * jets[c, 1]
         _give(work, c, jets[c, 0], spin, image)
+
+
+@routine
+def _of_expansion(guide: TabledGuide, forces: TabledForces, program: Expansion, work: Work) -> None:
+    energy = _surroundings(guide, forces, work)
+    expand(guide, program, work, forces.components)
+    _give_all(guide, forces, work, energy)
+
+
+@routine
+def _of_dressed(guide: TabledGuide, forces: TabledForces, program: Dressed, work: Work) -> None:
+    energy = _surroundings(guide, forces, work)
+    expand(guide, program.expansion, work, end_of_vectors(program.dressing))
+    dress(guide, program.dressing, work, work.jets.shape[1] if len(forces.moving.weights) else 2)
+    _give_all(guide, forces, work, energy)
 
 
 @routine
@@ -80,16 +95,8 @@ def _of_sums(guide: TabledGuide, forces: TabledForces, program: Program, work: W
 
 
 @routine
-def _each_of_expansion(
-    guide: TabledGuide,
-    forces: TabledForces,
-    program: Expansion,
-    work: Work,
-    terms: Array,
-    changes: bool,
-) -> None:
+def _roots(guide: TabledGuide, forces: TabledForces, work: Work, energy: Vector) -> None:
     """The bra is in `work.local[TRIAL]`. `local` is symmetric, and `moving` antisymmetric."""
-    energy = _surroundings(guide, forces, work)
     jets = lanes(work.jets)
     clear(work, 0, forces.components, work.jets.shape[1])
     for c in range(forces.components):
@@ -98,10 +105,44 @@ def _each_of_expansion(
         jets[c, 1] = energy * jets[c, 0] + row_times(forces.local, work, 0, c, work.jets, 0)
         jets[c, 1] -= row_times(forces.moving, work, len(forces.local.couplings), c, work.jets, 0)
     spin_orbit_dual(guide, forces, work, work.jets)
+
+
+@routine
+def _each_of_expansion(
+    guide: TabledGuide,
+    forces: TabledForces,
+    program: Expansion,
+    work: Work,
+    terms: Array,
+    changes: bool,
+) -> None:
+    _roots(guide, forces, work, _surroundings(guide, forces, work))
     if changes:
         expand_changes(guide, program, work, forces.components, terms)
     else:
         expand_each(guide, program, work, forces.components, terms)
+
+
+@routine
+def _each_of_dressed(
+    guide: TabledGuide,
+    forces: TabledForces,
+    program: Dressed,
+    work: Work,
+    terms: Array,
+    changes: bool,
+) -> None:
+    (expansion, dressing), energy = program, _surroundings(guide, forces, work)
+    end = end_of_vectors(dressing)
+    if changes:
+        expand(guide, expansion, work, end)
+        dress(guide, dressing, work, 2)
+    _roots(guide, forces, work, energy)
+    undress(guide, dressing, work, terms, changes)
+    if changes:
+        expand_changes(guide, expansion, work, end, terms[: len(terms) - dressing.numbers.size])
+    else:
+        expand_each(guide, expansion, work, end, terms)
 
 
 @routine
@@ -127,9 +168,11 @@ def _each_of_sums(
         out[n, 0], out[n, 1] = bra * value, bra * (energy * value - guide.kinetic * image)
 
 
-evaluate = by_type(2, {Expansion: _of_expansion, Program: _of_sums})
+evaluate = by_type(2, {Expansion: _of_expansion, Dressed: _of_dressed, Program: _of_sums})
 """From `work.position`, fill the rest of `work`."""
-_evaluate_each = by_type(2, {Expansion: _each_of_expansion, Program: _each_of_sums})
+_evaluate_each = by_type(
+    2, {Expansion: _each_of_expansion, Dressed: _each_of_dressed, Program: _each_of_sums}
+)
 
 
 @kernel

@@ -7,6 +7,7 @@ import numpy as np
 
 from mcfqmc.arrays import Array, Radial
 from mcfqmc.kernels import tables
+from mcfqmc.kernels.fields import Summed
 from mcfqmc.kernels.operators import NO_AXIS
 from mcfqmc.kernels.tables import Sparse, TabledForces
 from mcfqmc.physics.hamiltonian import Hamiltonian, independent_rows, weighted_sum
@@ -21,7 +22,7 @@ Part = tuple[tuple[int, int], Array]
 """The two axes of a coupling, and the (16, 16) operator that it multiplies."""
 
 
-def _tensor() -> Iterator[Part]:
+def tensor_parts() -> Iterator[Part]:
     for a, b in itertools.combinations_with_replacement(range(3), 2):
         both = spin_of(0, a) @ spin_of(1, b) + spin_of(0, b) @ spin_of(1, a)
         yield (a, b), both / (1 + (a == b))
@@ -59,7 +60,7 @@ def _families(hamiltonian: Hamiltonian, mask: Array) -> Iterator[tuple[bool, Rad
     simple = [OPERATORS[name] for name in _EXCHANGES]
     for operator, share in _reduced(rest * mask[:, None, None], simple):
         yield False, weighted_sum(terms, share), [((NO_AXIS, NO_AXIS), operator)]
-    for name, parts in (("tensor", _tensor), ("spin_orbit", _spin_orbit)):
+    for name, parts in (("tensor", tensor_parts), ("spin_orbit", _spin_orbit)):
         own = [_isospin_factor(t) if str(t.operator).startswith(name) else nothing for t in terms]
         for factor, share in _reduced(np.array(own) * mask[:, None, None], simple[::2]):
             found = [(axes, operator @ factor) for axes, operator in parts()]
@@ -122,3 +123,31 @@ def tabled_forces(
         local=_sparse(hamiltonian, families[0]),
         moving=_sparse(hamiltonian, families[1]),
     )
+
+
+def summed(forces: TabledForces) -> Summed:
+    known: dict[tuple[bytes, bytes], int] = {}
+    sums: list[tuple[Array, Array]] = []
+
+    def merged(matrix: Sparse, first: int) -> Sparse:
+        rows = np.repeat(np.arange(forces.components), np.diff(matrix.starts))
+        places = rows * forces.components + matrix.entries[:, 0]
+        order = np.argsort(places, kind="stable")
+        elements, starts = np.unique(places[order], return_index=True)
+        entries, weights = [], []
+        for element, own in zip(elements, np.split(order, starts[1:]), strict=False):
+            couplings, scale = first + matrix.entries[own, 1], matrix.weights[own[0]]
+            shares = (matrix.weights[own] / scale).round(13)
+            number = known.setdefault((couplings.tobytes(), shares.tobytes()), len(sums))
+            sums.extend([(couplings, shares)] * (number == len(sums)))
+            entries.append((element % forces.components, number))
+            weights.append(scale)
+        firsts = np.searchsorted(elements, forces.components * np.arange(forces.components + 1))
+        table = np.array(entries, np.uint32).reshape(-1, 2)
+        return Sparse(matrix.couplings, firsts.astype(np.uint32), table, np.array(weights, float))
+
+    local, moving = merged(forces.local, 0), merged(forces.moving, len(forces.local.couplings))
+    stops = np.cumsum([0, *(len(couplings) for couplings, _ in sums)], dtype=np.uint32)
+    couplings, shares = (np.concatenate([[], *(each[n] for each in sums)]) for n in range(2))
+    total = Sparse(local.couplings, stops, couplings.astype(np.uint32).reshape(-1, 1), shares)
+    return Summed(total, local, moving)

@@ -55,6 +55,18 @@ def _with_downs(count: int, downs: int) -> Array:
     return np.eye(2**count)[:, [n.bit_count() == downs for n in range(2**count)]]
 
 
+def _with_total(count: int, downs: int, total: float) -> Array:
+    """(2^count, n) an orthonormal basis."""
+    singlets = round(count / 2 - total)
+    basis: list[Array] = []
+    for pairs in pairings(range(count), singlets):
+        state = multiplet(count, pairs)[downs - singlets]
+        state = state - sum(known * (known @ state) for known in basis)
+        if np.linalg.norm(state) > 1e-8:
+            basis.append(state / np.linalg.norm(state))
+    return np.array(basis).T
+
+
 @dataclass(frozen=True)
 class Spinors:
     """A basis of spin states times isospin states, which the forces never leave.
@@ -95,14 +107,15 @@ class Spinors:
     def _isospins(self) -> Array:
         if not self.keeps_isospin:
             return _with_downs(self.count, self.neutrons)
-        singlets = round(self.count / 2 - self.isospin)
-        basis: list[Array] = []
-        for pairs in pairings(range(self.count), singlets):
-            state = multiplet(self.count, pairs)[self.neutrons - singlets]
-            state = state - sum(known * (known @ state) for known in basis)
-            if np.linalg.norm(state) > 1e-8:
-                basis.append(state / np.linalg.norm(state))
-        return np.array(basis).T
+        return _with_total(self.count, self.neutrons, self.isospin)
+
+    def subspace(self, spins: Sequence[float]) -> Array:
+        """(C, n) a basis of the states of its isospin; for central forces, of those spins too."""
+        own = np.eye(self.size // self._isospins.shape[1])
+        if self.central:
+            states = [_with_total(self.count, self.count // 2, spin) for spin in spins]
+            own = self._spins.T @ np.hstack(states)
+        return np.kron(own, self._isospins.T @ _with_total(self.count, self.neutrons, self.isospin))
 
     @property
     def size(self) -> int:

@@ -70,13 +70,15 @@ class Sums:
 
 @dataclass(frozen=True, eq=False)
 class Exponents:
-    """Q and the shells; see `kernels.exponents`."""
+    """Q and the shells, as in `kernels.exponents`; and the U of `kernels.dressing`."""
 
     maps: Array  # (kinds, 3)
     pairs: Array  # (kinds, width)
     degree: int
     triangles: Array  # (n,) see `trial.exponents`
     shells: Array  # (n, P, width)
+    rates: Array = field(default_factory=lambda: np.zeros(0))
+    operators: Array = field(default_factory=lambda: np.zeros((0, 0, 0)))  # layer, family, rate
 
 
 @dataclass(frozen=True, eq=False)

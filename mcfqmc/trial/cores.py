@@ -9,10 +9,11 @@ from scipy.linalg import block_diag
 
 from mcfqmc.arrays import Array
 from mcfqmc.kernels import tables
+from mcfqmc.kernels.fields import Summed
 from mcfqmc.kernels.tables import TabledForces, TabledGuide
 from mcfqmc.physics import radial
 from mcfqmc.physics.exact import RadialProblem, breaks
-from mcfqmc.physics.forces import tabled_forces
+from mcfqmc.physics.forces import summed, tabled_forces
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.physics.riccati import log_wave
 from mcfqmc.trial.bounded import bounded_step
@@ -137,6 +138,10 @@ class Cores:
     @cached_property
     def forces(self) -> TabledForces:
         return tabled_forces(self.hamiltonian, self.unit)
+
+    @cached_property
+    def summed(self) -> Summed:
+        return summed(self.forces)
 
     def guide(self, rest: Array, closeness: float = 0.0) -> TabledGuide:
         """With `closeness`, for sampling alone: each pair gains about that power of 1/r."""

@@ -17,6 +17,7 @@ from mcfqmc.trial.selection import Matrices
 from mcfqmc.trial.solved import SolvedModel
 
 _METRIC = 1e-4  # what a step is charged for the size of its parameters, beside that of its effect
+_DRIFT = 100
 _RIDGE = 0.02  # times the variance over the number of points: what holds unseen parameters at 0
 
 
@@ -45,6 +46,11 @@ class Tangents:
     @property
     def owners(self) -> Array:
         return np.append(exponents.owners(self.own), np.full(self.free.sum(), -1))[self.used]
+
+    @property
+    def is_operator(self) -> Array:
+        past = len(exponents.parameters(self.own))
+        return np.asarray((self.used < past) & (self.used >= past - self.own.operators.size))
 
     @property
     def sizes(self) -> Array:
@@ -110,6 +116,9 @@ class Descent:
         basis[:, : self._count] -= np.outer(chi, self._shares)
         excess = matrices.energy - (chi @ matrices.energy @ chi) * overlap
         self._overlap, self._hessian = (basis.T @ each @ basis for each in (overlap, excess))
+        # A U with a mean is no exponent: what makes up for it would hold only to first order.
+        drift = (chi @ overlap / np.sqrt(norm)) * np.append(0 * sizes, tangents.is_operator)
+        self._overlap += _DRIFT * np.outer(drift, drift)
         orders = tangents.sizes
         self._metric = _METRIC * np.append(sizes, orders) ** 2
         ridge = np.append(1e-12 * noise * sizes**2, _RIDGE * noise * orders**2)

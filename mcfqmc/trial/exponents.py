@@ -22,6 +22,8 @@ from mcfqmc.trial.structures import odd_pairs
 _MOST_PARAMETERS, _MOST_PRODUCTS = 130, 30_000  # of the triangles
 _STIFFNESS = 0.1
 _DEGREES = range(9, 1, -1)
+_PARTS = "pairs", "triangles", "shells", "operators"
+_OPERATOR_ORDER, _DRESSED_SHELLS = 3, 6
 
 
 class _Triangles(NamedTuple):
@@ -100,14 +102,14 @@ def blank(
 
 
 def parameters(exponents: Exponents) -> Array:
-    return np.concatenate([exponents.pairs.ravel(), exponents.triangles, exponents.shells.ravel()])
+    return np.concatenate([getattr(exponents, name).ravel() for name in _PARTS])
 
 
 def with_parameters(exponents: Exponents, numbers: Array) -> Exponents:
-    stops = np.cumsum([exponents.pairs.size, exponents.triangles.size])
-    pairs, triangles, shells = np.split(numbers, stops)
-    pairs, shells = pairs.reshape(exponents.pairs.shape), shells.reshape(exponents.shells.shape)
-    return replace(exponents, pairs=pairs, triangles=triangles, shells=shells)
+    old = [getattr(exponents, name) for name in _PARTS]
+    new = np.split(numbers, np.cumsum([each.size for each in old])[:-1])
+    rows = zip(_PARTS, old, new, strict=True)
+    return replace(exponents, **{name: part.reshape(each.shape) for name, each, part in rows})
 
 
 def orders(system: System, exponents: Exponents) -> Array:
@@ -116,17 +118,21 @@ def orders(system: System, exponents: Exponents) -> Array:
     pairs, shells = (np.resize(own, each.shape) for each in (exponents.pairs, exponents.shells))
     if len(shells):
         shells[..., -1] = odd_pairs(system) & (exponents.maps[system.pairs[:, 2], 2] > 1)
+    if exponents.operators.size:  # little of a nucleus's shell survives the permutations
+        shells *= _DRESSED_SHELLS
     triangles = _triangles(system, exponents.degree).orders
-    return np.concatenate([pairs.ravel(), triangles, shells.ravel()])
+    operators = np.full(exponents.operators.size, _OPERATOR_ORDER)
+    return np.concatenate([pairs.ravel(), triangles, shells.ravel(), operators])
 
 
 def owners(exponents: Exponents) -> Array:
-    """The shell of each parameter, or -1 for those of Q."""
+    """The shell of each parameter, or -1 for those that act on every term."""
     common, (count, pairs, width) = (
-        exponents.pairs.size + exponents.triangles.size,
+        np.full(exponents.pairs.size + exponents.triangles.size, -1),
         exponents.shells.shape,
     )
-    return np.append(np.full(common, -1), np.repeat(np.arange(count), pairs * width))
+    shells = np.repeat(np.arange(count), pairs * width)
+    return np.concatenate([common, shells, np.full(exponents.operators.size, -1)])
 
 
 def compile_exponents(system: System, exponents: Exponents | None) -> Exponent:

@@ -110,6 +110,7 @@ class Finder:
         """One that comes down to the threshold as it spreads shows that no level is below."""
         hamiltonian, unit = self.hamiltonian, self.spec.units.energy
         excess = abs(found.state.energy - threshold.energy) + found.doubt + threshold.error
+        excess += found.contested
         if excess < RESOLVED * break_up_scale(hamiltonian, threshold.energy):
             return Unbound(
                 threshold,

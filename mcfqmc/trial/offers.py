@@ -16,6 +16,7 @@ from mcfqmc.trial.vocabulary import Vocabulary
 
 _UNWEIGHTED = 0.05  # the share of the basis's measure that all points have alike
 _SUM_DEGREE = 12
+WIDEST = 120  # polynomials, for two particles
 
 
 class Offers:
@@ -24,7 +25,7 @@ class Offers:
     def __init__(self, shared: Shared, vocabulary: Vocabulary | None, level: int) -> None:
         self.shared, self.vocabulary, self.cores = shared, vocabulary, shared.cores
         self.hamiltonian, self.system = shared.cores.hamiltonian, shared.cores.hamiltonian.system
-        self.width = min(32 + 5 * level, 120) if self.system.size == 2 else 26
+        self.width = min(32 + 5 * level, WIDEST) if self.system.size == 2 else 26
         self.tried: dict[int, float] = {}
 
     def note(self, terms: Words | Sums, gains: Array) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from mcfqmc.arrays import Array
 from mcfqmc.records import Words
-from mcfqmc.trial import exponents
+from mcfqmc.trial import dressing, exponents
 from mcfqmc.trial.descent import Descent, Tangents
 from mcfqmc.trial.growth import Growth
 from mcfqmc.trial.linear import State, state_on
@@ -30,7 +30,9 @@ _DEAREST_LEAD = 100_000  # operations, which every move of a chain pays
 
 class Polisher:
     def __init__(self, growth: Growth) -> None:
-        self._growth, self._system, self._damping = growth, growth.system, 0.1
+        self._growth, self._system = growth, growth.system
+        self._is_dressed = dressing.is_dressable(growth.hamiltonian)
+        self._damping, self._most_damping = (9.0, 27.0) if self._is_dressed else (0.1, 3.0)
 
     def _descend(
         self, step: Step, tangents: Tangents, points: tuple[Points, Points]
@@ -73,7 +75,7 @@ class Polisher:
         tangents = Tangents(step.model, growth.cores.inner(reach) & ~is_walled)
         fit, test = points = growth.points(math.ceil(0.6 * tangents.size), step.shape.rest)
         found = growth.stage(lambda: self._descend(step, tangents, points))
-        self._damping = float(np.clip(found["damping"], 1e-4, 3))
+        self._damping = float(np.clip(found["damping"], 1e-4, self._most_damping))
         model = tangents.model_with(found["coefficients"], found["numbers"])
         work = 5 * len(fit.positions) * model.point_cost * SECONDS_PER_OPERATION
         return growth.measured(step, model, test, work + growth.algebra(tangents.size, fit))
@@ -97,7 +99,10 @@ class Polisher:
         own = exponents.blank(
             self._system, samples, growth.offers.walls, growth.hamiltonian.is_even
         )
-        if growth.vocabulary and not growth.level:
+        if self._is_dressed:
+            r, weights = samples[0]
+            own = dressing.blank(growth.hamiltonian, own, growth.cores.lengths[0], weights @ r)
+        if growth.vocabulary and not growth.level and growth.hamiltonian.is_central:
             step = growth.attempt(_FIRST_WORDS, growth.points(30, step.shape.rest), step.shape)
         trial, terms = step.trial, step.trial.terms
         if isinstance(terms, Words):

@@ -1,7 +1,7 @@
 """The course of the search for a `SolvedTrial`: settle, choose a shape, and grow while it pays."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -10,15 +10,17 @@ import numpy as np
 from mcfqmc.memo import Memo
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.streams import Spread
-from mcfqmc.trial import slow, solution
+from mcfqmc.trial import dressing, slow, solution
+from mcfqmc.trial.contest import Contest
 from mcfqmc.trial.cores import Cores
 from mcfqmc.trial.growth import LEAST_POINTS, Growth, takes_sums
+from mcfqmc.trial.offers import WIDEST
 from mcfqmc.trial.polish import Polisher
-from mcfqmc.trial.solution import Effort
+from mcfqmc.trial.solution import Effort, Search
 from mcfqmc.trial.solved import SECONDS_PER_OPERATION, Shared, SolvedModel, move_cost
 from mcfqmc.trial.step import Shape, Step
-from mcfqmc.trial.structures import permutations
-from mcfqmc.trial.vocabulary import vocabulary_of
+from mcfqmc.trial.structures import Wave, permutations
+from mcfqmc.trial.vocabulary import Vocabulary, vocabulary_of
 
 _MOST_ROUNDS, _PATIENCE = 30, 6
 _GUIDE_STIFFNESS, _OWN_STIFFNESS = 0.01, 0.5
@@ -46,13 +48,38 @@ def walk_seconds(step: Step, error: float) -> float:
     return 3 * (noise / error) ** 2 * point * SECONDS_PER_OPERATION
 
 
+def search_for(
+    hamiltonian: Hamiltonian, level: int, threshold: float, spread: Spread, memo: Memo
+) -> Search:
+    system = hamiltonian.system
+    search = partial(SolvedSearch, hamiltonian, level, threshold, spread, memo)
+    if not (system.nucleons and system.size > 2 and hamiltonian.is_central) or level:
+        return search()
+    waves = vocabulary_of(hamiltonian, level).waves
+    return Contest(waves, search) if len(waves) > 1 else search(waves)
+
+
 class SolvedSearch:
+    """A level that is seen to lie above the `bar` is of no more interest."""
+
     def __init__(
-        self, hamiltonian: Hamiltonian, level: int, threshold: float, spread: Spread, memo: Memo
+        self,
+        hamiltonian: Hamiltonian,
+        level: int,
+        threshold: float,
+        spread: Spread,
+        memo: Memo,
+        waves: Sequence[Wave] = (),
+        bar: float = math.inf,
     ) -> None:
-        system = self._system = hamiltonian.system
-        words = None if takes_sums(system) else vocabulary_of(hamiltonian, level)
+        system, self._bar = hamiltonian.system, bar
         shared, name = Shared(Cores(hamiltonian)), f"{system!r}, level {level}"
+        words = None
+        if waves:
+            words, name = Vocabulary(hamiltonian, waves), f"{name}, waves {waves}"
+        elif not takes_sums(system):
+            words = vocabulary_of(hamiltonian, level)
+        self._system = system
         self._growth = Growth(shared, words, level, threshold, spread, memo, name)
         structures = len(words.orbits.seeds) if words else 0
         self._size = 36 + 12 * min(level, 8) + 2 * structures + 4 * len(system.kinds)
@@ -158,6 +185,8 @@ class SolvedSearch:
         spent = growth.seconds + price
         if growth.is_spread_out(best) and best.state.energy - 2 * best.doubt > growth.threshold:
             return False
+        if best.state.energy - 2.5 * best.doubt > self._bar:
+            return False
         if self._is_unclear(best) and spent < _CLEARING_SECONDS:
             return True
         if best.state.energy - 3 * best.doubt > growth.threshold:
@@ -215,9 +244,12 @@ class SolvedSearch:
         return new
 
     def _is_worth_polishing(self, best: Step, effort: Effort) -> bool:
-        """Where the force depends on spin, that makes the residual, and Q can do nothing for it."""
+        """Where the force depends on spin, that makes the residual, and Q alone cannot mend it."""
         growth, size = self._growth, self._system.size
-        if size < 4 or self._has_operators or (growth.level and not growth.vocabulary):
+        is_dressed = dressing.is_dressable(growth.hamiltonian)
+        if size < 4 - is_dressed or (self._has_operators and not is_dressed):
+            return False
+        if growth.level and not growth.vocabulary:
             return False
         is_bound = best.state.energy + 2 * best.state.error < growth.threshold
         # Four particles also do well with more terms, which are cheap for them.
@@ -225,6 +257,18 @@ class SolvedSearch:
         return (is_bound or best.doubt > 0.01 * best.kinetic) and self._is_worth(
             price, best, effort
         )
+
+    def _sharpened(self, best: Step, effort: Effort) -> Step:
+        """A pair's basis is whole from the start, but a force with sharp features needs more."""
+        growth, offers = self._growth, self._growth.offers
+        while offers.width < WIDEST and self._is_worth(8 * best.seconds + 1, best, effort):
+            offers.width = min(round(_GROWTH * offers.width), WIDEST)
+            rest = growth.fitted(best, _OWN_STIFFNESS, True)[0]
+            points, shapes = growth.points(0, rest), (best.shape, replace(best.shape, rest=rest))
+            for new in [growth.attempt(self._size, points, shape) for shape in shapes]:
+                is_sharper = new.state.spread < 0.7 * best.state.spread and _is_better(new, best)
+                best = growth.last = new if is_sharper else best
+        return best
 
     def refined(self, effort: Effort) -> Step:
         growth, best = self._growth, self.rough
@@ -259,7 +303,7 @@ class SolvedSearch:
             is_gain = share < 1 and _is_better(last, best)
             misses += not is_gain or share > _SLIGHT_GAIN
             best = last if is_gain else best
-        return growth.for_walking(best) if self._system.size > 2 else best
+        return growth.for_walking(best) if self._system.size > 2 else self._sharpened(best, effort)
 
     def like_a_gaussian(self, width: float) -> SolvedModel:
         """The solved pair inside any core, times about exp(-r²/2 width²), and the simplest term."""

@@ -71,9 +71,9 @@ def is_clear(found: Solution, level: int, threshold: float) -> bool:
 def solved_search(
     hamiltonian: Hamiltonian, level: int, threshold: float, spread: Spread, memo: Memo
 ) -> Search:
-    from mcfqmc.trial.search import SolvedSearch  # a soft force need not load it
+    from mcfqmc.trial.search import search_for  # a soft force need not load it
 
-    return SolvedSearch(hamiltonian, level, threshold, spread, memo)
+    return search_for(hamiltonian, level, threshold, spread, memo)
 
 
 def is_soft(hamiltonian: Hamiltonian) -> bool:

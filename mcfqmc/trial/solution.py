@@ -2,7 +2,7 @@
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from mcfqmc.physics import radial
@@ -55,6 +55,7 @@ class Solution:
     states: list[State]  # the level and those below
     next_energy: float  # an upper limit of the next level's
     kinetic: float
+    contested: float = field(default=0.0, kw_only=True)  # how far below it another L or S may lie
 
     @property
     def state(self) -> State:

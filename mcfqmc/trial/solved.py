@@ -1,12 +1,13 @@
 """A `SolvedTrial` and its Hamiltonian, in the form that the kernels take."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from mcfqmc.arrays import Array
 from mcfqmc.kernels import tabled
+from mcfqmc.kernels.dressing import SPARE_VECTORS, Dressed, scratch_rows
 from mcfqmc.kernels.expansion import Expansion
 from mcfqmc.kernels.layout import ENERGY, POTENTIAL, TRIAL, Program, Work, new_work
 from mcfqmc.kernels.simd import LANES, aligned, to_lanes
@@ -14,12 +15,14 @@ from mcfqmc.kernels.tables import TabledForces, TabledGuide
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.physics.system import System
 from mcfqmc.records import AnyTrial, Exponents, Sampling, SolvedTrial, Structure, Sums, Words
-from mcfqmc.trial import exponents
+from mcfqmc.trial import dressing, exponents
 from mcfqmc.trial.cores import Cores
 from mcfqmc.trial.features import compile_features
 from mcfqmc.trial.model import Model, Values
 from mcfqmc.trial.structures import Orbits
 from mcfqmc.trial.words import compile_words
+
+AnyProgram = Expansion | Dressed | Program
 
 SECONDS_PER_OPERATION = 1e-10
 """For one walker. Effort is counted in operations, and this only puts it in familiar units."""
@@ -130,22 +133,26 @@ class SolvedModel:
 
     def prepare(self) -> None:
         """Build all that is cached, before several threads would each do so."""
-        _ = self.program, self.guide, self.walked, self.forces
+        _ = self.program, self.guide, self.walked, self.forces, self.shared.cores.summed
 
-    def _compile(self, coefficients: Array | None) -> Expansion | Program:
+    def _compile(self, coefficients: Array | None) -> AnyProgram:
         terms = self.trial.terms
         if isinstance(terms, Sums):
             numbers = np.zeros(len(terms.features)) if coefficients is None else coefficients
             return compile_features(self.hamiltonian, terms.features, numbers, terms.length)[0]
-        orbits = self.shared.orbits(terms.structures)
-        return compile_words(self.shared.cores, orbits, terms, coefficients)
+        own, orbits = self.trial.exponents, self.shared.orbits(terms.structures)
+        compiled = partial(compile_words, self.shared.cores, orbits, terms, coefficients)
+        if own is None or not own.operators.size:
+            return compiled(None)
+        operators, basis = dressing.compile_dressing(self.hamiltonian, terms.structures, own)
+        return Dressed(compiled(basis), operators)
 
     @cached_property
-    def program(self) -> Expansion | Program:
+    def program(self) -> AnyProgram:
         return self._compile(self.trial.coefficients)
 
     @cached_property
-    def each_program(self) -> Expansion | Program:
+    def each_program(self) -> AnyProgram:
         return self._compile(None)
 
     def part(self, chosen: Array, coefficients: Array | None = None) -> "SolvedModel":
@@ -163,9 +170,11 @@ class SolvedModel:
         """Operations to apply the spin-dependent V to one vector."""
         return 2.0 * (len(self.forces.local.weights) + len(self.forces.moving.weights))
 
-    def cost_of(self, program: Expansion | Program) -> float:
+    def cost_of(self, program: AnyProgram) -> float:
         """Operations at one point."""
         rows, pairs = self.system.size * self.system.dimensions + 2, len(self.system.pairs)
+        if isinstance(program, Dressed):
+            return self.cost_of(program.expansion) + dressing.cost(program.dressing, rows)
         if isinstance(program, Program):
             own = 12 * len(program.sums) + 5 * rows * len(program.products)
             own += 20 * pairs * program.smooth
@@ -183,16 +192,20 @@ class SolvedModel:
             own += pairs * (150 + 25 * int(np.sum(program.degrees.max(axis=0) + 1)))
         return own + move_cost(self.system, self.trial.exponents) + 3 * self.spin_cost
 
-    def new_work(self, program: Expansion | Program | None = None, amplitudes: int = 1) -> Work:
+    def new_work(self, program: AnyProgram | None = None, amplitudes: int = 1) -> Work:
         program, forces = program or self.program, self.forces
+        couplings, vectors = len(forces.local.couplings) + len(forces.moving.couplings), 0
+        if isinstance(program, Dressed):
+            program, own = program
+            couplings += scratch_rows(own)
+            vectors = own.size * (len(own.numbers) + SPARE_VECTORS)
         if isinstance(program, Program):
             functions, jets = program.smooth + program.sharp + 1, program.jets
         else:
             functions = len(self.system.pairs) * program.slots + len(program.uses)
-            jets = forces.components + 3 + program.beginnings.shape[1]
+            jets = forces.components + vectors + 3 + program.beginnings.shape[1]
             jets += len(program.monomials) + len(program.images)
             jets += amplitudes * (program.structures + len(program.links))
-        couplings = len(forces.local.couplings) + len(forces.moving.couplings)
         return new_work(self.guide, forces.components, functions, jets, couplings)
 
     def local(self, batches: Array, forces: TabledForces | None = None) -> tuple[Array, Array]:
@@ -215,7 +228,7 @@ class SolvedModel:
         return log_guide_at(self.guide, positions)
 
     def _scored(
-        self, program: Expansion | Program, size: int, positions: Array, scale: Array, changes: bool
+        self, program: AnyProgram, size: int, positions: Array, scale: Array, changes: bool
     ) -> Array:
         count, bras = len(positions), scale[:, None]
         if (components := self.forces.components) > 1:
@@ -243,7 +256,7 @@ class SolvedModel:
         program = program._replace(sloped=True) if isinstance(program, Expansion) else program
         size, pairs = len(exponents.parameters(own)), len(system.pairs)
         terms = self._scored(program, size + pairs + 1, positions, scale, True)
-        first = size - own.shells.size
+        first = size - own.shells.size - own.operators.size
         (value, image), by_slope = terms[:, first + pairs], terms[1, first : first + pairs]
         parts, distances = (
             [terms[:, :first], terms[:, first + pairs + 1 :]],

@@ -75,7 +75,7 @@ def _groups(rows: Array) -> tuple[Array, Array]:
     return groups.astype(np.uint32), np.ascontiguousarray(beginnings, np.uint32)
 
 
-def _structures(orbits: Orbits, used: Array) -> dict[str, Array]:
+def _structures(orbits: Orbits, used: Array, basis: Array | None) -> dict[str, Array]:
     system, known = orbits.hamiltonian.system, {(): 0}
     number = {(i, j): p for p, (i, j, _) in enumerate(system.pairs.tolist())}
     monomials: list[tuple[int, int, int]] = []
@@ -90,6 +90,8 @@ def _structures(orbits: Orbits, used: Array) -> dict[str, Array]:
     written = [orbits.written[n] for n in used]
     terms = [(n, place(each)) for n, (own, _) in enumerate(written) for each in own]
     table = np.concatenate([np.zeros((0, orbits.hamiltonian.components)), *(v for _, v in written)])
+    if basis is not None:
+        table = np.pad((table @ basis).round(14), ((0, 0), (len(basis), 0)))
     stops = np.cumsum(np.count_nonzero(table, axis=1))
     return {
         "monomials": np.array(monomials, np.uint32).reshape(-1, 3),
@@ -109,9 +111,12 @@ def _degrees(terms: Words, kinds: Array) -> Array:
 
 
 def compile_words(
-    cores: Cores, orbits: Orbits, terms: Words, coefficients: Array | None
+    cores: Cores, orbits: Orbits, terms: Words, coefficients: Array | None, basis: Array | None
 ) -> Expansion:
-    """The program for P, or without `coefficients` for each of its terms."""
+    """The program for P, or without `coefficients` for each of its terms.
+
+    With a `basis`, P is a vector in that, and stands after the components.
+    """
     width = terms.recurrence.shape[1]
     slots = width * (terms.envelopes.shape[1] + 1)
     rows, weights = _images(terms, orbits, slots)
@@ -124,7 +129,7 @@ def compile_words(
     groups, beginnings = _groups(rows)
     degrees, structures = (
         _degrees(terms, cores.hamiltonian.system.pairs[:, 2]),
-        _structures(orbits, used),
+        _structures(orbits, used, basis),
     )
     envelopes = np.zeros((0, 4))
     if (degrees[:, 1:] >= 0).any():
@@ -132,7 +137,7 @@ def compile_words(
         values = np.array([core.rest(row[:-1]) for core, own in each for row in own])
         values[:, 0] -= terms.envelopes[..., -1].reshape(-1, 1)
         envelopes = tables.cubics(values)
-    turning = len(cores.forces.moving.weights) > 0
+    turning = len(cores.forces.moving.weights) > 0 or basis is not None
     return Expansion(
         maps=np.array(terms.maps, float),
         recurrence=np.array(terms.recurrence, float),

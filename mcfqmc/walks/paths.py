@@ -25,8 +25,9 @@ def memory(depth: int) -> float:
 
 def step_cost(model: SolvedModel, depth: int, thinning: int) -> float:
     """Operations in one step of a path."""
-    fields = depth * ENERGIES * (12 * model.forces.components + 0.6 * model.spin_cost)
-    return model.move_cost + fields * (1 + 1 / thinning) + model.point_cost / thinning
+    sums, *matrices = (len(each.weights) for each in model.shared.cores.summed)
+    fields = depth * ENERGIES * (12 * model.forces.components + 1.2 * sum(matrices))
+    return model.move_cost + 2 * sums + fields * (1 + 1 / thinning) + model.point_cost / thinning
 
 
 class Path(NamedTuple):
@@ -78,7 +79,9 @@ def follow(
     marks[:, 1] = marked & (np.arange(len(marked)) >= warming)
     chosen = random.permutation(np.flatnonzero(marks[:, 1]))[:kept]
     marks[chosen, 2] = np.arange(len(chosen))
+    summed = model.shared.cores.summed
     fields = Fields(
+        aligned(len(summed.sums.starts) - 1),
         aligned(depth - 1, components, ENERGIES),
         aligned(components, ENERGIES),
         aligned(2, components, ENERGIES),
@@ -97,6 +100,7 @@ def follow(
         own[times, 0], slots = np.arange(len(times)), own[:, 2]
         points[slots[slots >= 0]] = path[:-1][slots >= 0]
         correlate(
-            model.walked, model.forces, work, walk, path, notes[1], own, residuals, fields, values
-        )
+            model.walked, model.forces, summed, work, walk,
+            path, notes[1], own, residuals, fields, values,
+        )  # fmt: skip
     return Path(fields.scores.mean(axis=-1) * guiding.thinning / guiding.steps, points, values)

@@ -1,0 +1,84 @@
+"""The pair operators of `kernels.dressing` for a nucleus, in the space that its terms span."""
+
+import functools
+import itertools
+from dataclasses import replace
+
+import numpy as np
+
+from mcfqmc.arrays import Array
+from mcfqmc.kernels.dressing import Dressing
+from mcfqmc.kernels.operators import NO_AXIS
+from mcfqmc.kernels.tables import Sparse
+from mcfqmc.physics.forces import Part, tensor_parts
+from mcfqmc.physics.hamiltonian import Hamiltonian
+from mcfqmc.physics.spin import OPERATORS
+from mcfqmc.physics.spinors import Spinors
+from mcfqmc.records import Exponents, Structure
+
+_LAYERS, _GAUSSIANS = 2, 12
+_NARROWEST = 0.2  # of the pair's length
+
+
+def is_dressable(hamiltonian: Hamiltonian) -> bool:
+    depends_on_spin = any(term.operator or term.channel for term in hamiltonian.pair_terms)
+    return depends_on_spin and isinstance(hamiltonian.sector, Spinors)
+
+
+def _families(hamiltonian: Hamiltonian) -> list[list[Part]]:
+    """Each has a mean of zero in the s waves, so that it leaves the common factor to ψ."""
+    spin, isospin = OPERATORS["spin_exchange"], OPERATORS["isospin_exchange"]
+    odd = OPERATORS["triplet_odd"] + OPERATORS["singlet_odd"]
+    found = [[((NO_AXIS, NO_AXIS), each)] for each in (spin, isospin, odd)]
+    for channel in () if hamiltonian.is_central else ("triplet_even", "triplet_odd"):
+        found.append([(axes, each @ OPERATORS[channel]) for axes, each in tensor_parts()])
+    return found
+
+
+def blank(hamiltonian: Hamiltonian, exponents: Exponents, length: float, reach: float) -> Exponents:
+    """With every U at zero. The Gaussians' ranges run from within `length` out to `reach`."""
+    rates = np.geomspace(_NARROWEST * length, reach, _GAUSSIANS) ** -2
+    numbers = np.zeros((_LAYERS, len(_families(hamiltonian)), _GAUSSIANS))
+    return replace(exponents, rates=rates, operators=numbers)
+
+
+def _by_rows(matrix: Array, couplings: Array) -> Sparse:
+    rows, columns = np.nonzero(np.abs(matrix) > 1e-12)
+    starts = np.searchsorted(rows, np.arange(len(matrix) + 1)).astype(np.uint32)
+    return Sparse(couplings, starts, columns[:, None].astype(np.uint32), matrix[rows, columns])
+
+
+def spins_of(hamiltonian: Hamiltonian, structures: tuple[Structure, ...]) -> tuple[float, ...]:
+    return tuple(sorted({hamiltonian.system.size / 2 - len(each[3]) for each in structures}))
+
+
+@functools.lru_cache(maxsize=8)
+def operators(hamiltonian: Hamiltonian, spins: tuple[float, ...]) -> tuple[Array, Sparse, Sparse]:
+    """A basis (C, size) for terms of those spins, the operators in it, and the same basis again."""
+    sector, pairs = hamiltonian.sector, hamiltonian.system.pairs[:, :2].tolist()
+    assert isinstance(sector, Spinors)
+    basis, couplings, matrices = sector.subspace(spins), [], []
+    families = list(enumerate(_families(hamiltonian)))
+    for (p, pair), (family, parts) in itertools.product(enumerate(pairs), families):
+        for axes, operator in parts:
+            couplings.append((p, family, *axes))
+            matrices.append(basis.T @ sector.matrix(operator, pair) @ basis)
+    table = np.array(couplings, np.uint32)
+    return basis, _by_rows(np.vstack(matrices), table), _by_rows(basis, table[:0])
+
+
+def compile_dressing(
+    hamiltonian: Hamiltonian, structures: tuple[Structure, ...], exponents: Exponents
+) -> tuple[Dressing, Array]:
+    """With the basis of its space."""
+    basis, matrices, embedding = operators(hamiltonian, spins_of(hamiltonian, structures))
+    numbers = np.array(exponents.rates, float), np.array(exponents.operators, float)
+    return Dressing(basis.shape[1], *numbers, matrices, embedding), basis
+
+
+def cost(dressing: Dressing, rows: int) -> float:
+    """Operations at one point, for jets of so many rows."""
+    size, matrices = dressing.size, dressing.matrices
+    layer = 8 * len(matrices.weights) + size * size * rows
+    layer += len(matrices.couplings) * (20 * size + 6 * len(dressing.rates) + 60)
+    return len(dressing.numbers) * layer + 2 * rows * len(dressing.embedding.weights)
