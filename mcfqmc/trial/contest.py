@@ -4,7 +4,6 @@ They do not mix, and exponents that suit one are wrong for the next. In one sear
 lead would keep its lead, though it may not be the lowest. So each has a search of its own.
 """
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,15 +18,16 @@ class Contest:
 
     waves: Sequence[Wave]
     search: Callable[[Sequence[Wave], float], Search]
+    bar: float
 
     @cached_property
     def rough(self) -> Solution:
-        return self.search(self.waves, math.inf).rough
+        return self.search(self.waves, self.bar).rough
 
     def refined(self, effort: Effort) -> Solution:
         found: list[Solution] = []
         for wave in self.waves:
-            bar = min((each.state.ceiling for each in found), default=math.inf)
+            bar = min([self.bar, *(each.state.ceiling for each in found)])
             found.append(self.search([wave], bar).refined(effort))
         best, *others = sorted(found, key=lambda each: each.state.ceiling)
         least = min(each.state.energy - 2 * each.doubt for each in others)

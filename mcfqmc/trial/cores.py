@@ -111,6 +111,8 @@ class Cores:
         r, found = tables.radii(self.unit), []
         wells = self.given[1] if self.given else np.where(self.binds, 0.0, OPEN)
         rows = zip(self._problems, self.lengths.tolist(), wells.tolist(), self._breaks, strict=True)
+        # What binds a nucleus most is in its operators, so its spin-free part is short and weak.
+        near = 2.5 if self.hamiltonian.is_central else 5.0
         for problem, length, least, steps in rows:
             if least == OPEN and math.isfinite(problem.limit):
                 core = open_core(problem, length, r, steps)
@@ -118,7 +120,7 @@ class Cores:
                 if self.given or 2 * length * np.interp(2 * length, r, core.slope) < 1.5:
                     found.append(core)
                     continue
-            well, lowest = bound_in_well(problem, length, max(least, 0.0))
+            well, lowest = bound_in_well(problem, length, max(least, 0.0), near)
             solved = with_well(problem, length, well)
             u, slope = log_wave(solved, lowest, r, steps)
             with np.errstate(all="ignore"):

@@ -16,8 +16,8 @@ from mcfqmc.physics.spin import OPERATORS
 from mcfqmc.physics.spinors import Spinors
 from mcfqmc.records import Exponents, Structure
 
-_LAYERS, _GAUSSIANS = 2, 12
-_NARROWEST = 0.2  # of the pair's length
+_LAYERS, _GAUSSIANS = 2, 16
+_NARROWEST = 0.25  # of the pair's length
 
 
 def is_dressable(hamiltonian: Hamiltonian) -> bool:

@@ -169,12 +169,14 @@ def with_well(problem: RadialProblem, length: float, well: float) -> RadialProbl
     return replace(problem, potential=potential, limit=(0 if falls else problem.limit) + well)
 
 
-def bound_in_well(problem: RadialProblem, length: float, well: float) -> tuple[float, Level]:
-    """The least well, from the given one on, that holds the pair near its length."""
+def bound_in_well(
+    problem: RadialProblem, length: float, well: float, near: float
+) -> tuple[float, Level]:
+    """The least well, from the given one on, that holds the pair within `near` lengths."""
     found, reach = level(with_well(problem, length, well), 0), _WIDEST
     while found is None or found.rms_distance > reach * length:
         well = 3 * well or 2 * problem.kinetic / length**2
-        found, reach = level(with_well(problem, length, well), 0), max(2.5, min(reach, 2) * 1.2)
+        found, reach = level(with_well(problem, length, well), 0), near
         if found and well > 1e8 * problem.kinetic / length**2:
             break
     return well, found

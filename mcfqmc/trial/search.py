@@ -30,6 +30,7 @@ _DEFAULT_SHARE = 1e-5  # of the kinetic energy: the error aimed at without a tar
 _FEW_IMAGES = 40  # of a term, past which the first basis is made smaller
 _SLIGHT_GAIN = 0.85  # the share of the walk that a round leaves, above which it counts as a miss
 _FREE_SECONDS = 0.4
+_TENSOR_TRUNCATION = 100  # a walk leaves up to the squared spread over so many kinetic energies
 _CLEARING_SECONDS = 40.0  # that it may take to tell a level from its neighbours
 
 _is_better = partial(solution.is_better, weight=0.1)
@@ -44,19 +45,21 @@ def walk_seconds(step: Step, error: float) -> float:
     model, spread = step.model, step.state.spread
     point = model.point_cost + 17 * move_cost(model.system, None) + 3 * model.move_cost
     scale = step.kinetic / (model.system.size - 1)
-    noise = spread * (1 + (4 if model.hamiltonian.is_central else 20) * spread / scale)
+    noise = spread * (1 + 4 * spread / scale)
+    if not model.hamiltonian.is_central:  # r is large only at short distances, where points crowd
+        noise = 0.8 * spread
     return 3 * (noise / error) ** 2 * point * SECONDS_PER_OPERATION
 
 
 def search_for(
-    hamiltonian: Hamiltonian, level: int, threshold: float, spread: Spread, memo: Memo
+    hamiltonian: Hamiltonian, level: int, threshold: float, spread: Spread, memo: Memo, bar: float
 ) -> Search:
     system = hamiltonian.system
     search = partial(SolvedSearch, hamiltonian, level, threshold, spread, memo)
     if not (system.nucleons and system.size > 2 and hamiltonian.is_central) or level:
-        return search()
+        return search((), bar)
     waves = vocabulary_of(hamiltonian, level).waves
-    return Contest(waves, search) if len(waves) > 1 else search(waves)
+    return Contest(waves, search, bar) if len(waves) > 1 else search(waves, bar)
 
 
 class SolvedSearch:
@@ -103,6 +106,8 @@ class SolvedSearch:
             elif state.spread > 10 * best.state.spread and waited < _PATIENCE:
                 continue  # a fault of sampling
             growth.last = step
+            if number and state.energy - 4 * step.doubt > self._bar:
+                return step
             growth.steady(step)
             if self._system.size > 2 and _is_exact(step) and len(step.states) > growth.level:
                 return step
@@ -191,7 +196,10 @@ class SolvedSearch:
             return True
         if best.state.energy - 3 * best.doubt > growth.threshold:
             return False
-        return spent < effort.seconds and 0.6 * walk_seconds(best, error) > price
+        is_coarse = not growth.hamiltonian.is_central and (
+            best.state.spread**2 > _TENSOR_TRUNCATION * best.kinetic * error
+        )
+        return spent < effort.seconds and (is_coarse or 0.6 * walk_seconds(best, error) > price)
 
     def _is_slack(self, best: Step, effort: Effort) -> bool:
         """Whether the size of the state has a fault that matters, and that no walk would mend."""

@@ -1,5 +1,7 @@
 """Which form of trial function suits a problem: the quick series, or the one on the solved pair."""
 
+import math
+
 import numpy as np
 
 from mcfqmc.memo import Memo
@@ -69,11 +71,16 @@ def is_clear(found: Solution, level: int, threshold: float) -> bool:
 
 
 def solved_search(
-    hamiltonian: Hamiltonian, level: int, threshold: float, spread: Spread, memo: Memo
+    hamiltonian: Hamiltonian,
+    level: int,
+    threshold: float,
+    spread: Spread,
+    memo: Memo,
+    bar: float = math.inf,
 ) -> Search:
     from mcfqmc.trial.search import search_for  # a soft force need not load it
 
-    return search_for(hamiltonian, level, threshold, spread, memo)
+    return search_for(hamiltonian, level, threshold, spread, memo, bar)
 
 
 def is_soft(hamiltonian: Hamiltonian) -> bool:
@@ -83,11 +90,16 @@ def is_soft(hamiltonian: Hamiltonian) -> bool:
 
 
 def best_search(
-    hamiltonian: Hamiltonian, level: int, threshold: float, spread: Spread, memo: Memo
+    hamiltonian: Hamiltonian,
+    level: int,
+    threshold: float,
+    spread: Spread,
+    memo: Memo,
+    bar: float = math.inf,
 ) -> Search:
     if is_soft(hamiltonian):
         series = SeriesSearch(hamiltonian, level, threshold, spread)
         first = series.refined(Effort()) if hamiltonian.system.size == 2 else series.rough
         if is_clear(first, level, threshold) and not _has_spike(first):
             return series
-    return solved_search(hamiltonian, level, threshold, spread, memo)
+    return solved_search(hamiltonian, level, threshold, spread, memo, bar)

@@ -27,6 +27,12 @@ def _unevenness(split: Split) -> tuple[int, int]:
     return abs(split.one.size - split.other.size), by_species
 
 
+def _excess(split: Split) -> int:
+    """Of neutrons or of protons, in the larger nucleus. Those with none are usually the lowest."""
+    protons, neutrons = max(split[:2], key=lambda each: each.size).nucleons or (0, 0)
+    return abs(protons - neutrons)
+
+
 class Thresholds:
     """Pairs are solved exactly, and larger clusters variationally: roughly, or to a precision."""
 
@@ -60,7 +66,8 @@ class Thresholds:
         return self._sum(best, precision, False)
 
     def _lowest(self, system: System, precision: float | None) -> Threshold:
-        found = {each: self._sum(each, None) for each in splits(system, self._whole.is_central)}
+        every = sorted(splits(system, self._whole.is_central), key=_excess)
+        found = {each: self._sum(each, None) for each in every}
         least = min((each.energy for each in found.values()), default=math.inf)
         for split, rough in found.items():  # only those that could be the lowest are worth more
             if precision and rough.energy - 2 * rough.error <= least and rough.error > precision:
@@ -104,6 +111,14 @@ class Thresholds:
             self._known[key] = found
         return self._known[key]
 
+    def _bar(self, cluster: System) -> float:
+        """Above this a nucleus cannot be part of the lowest break-up, even beside a bound pair."""
+        if not cluster.nucleons or not 3 < cluster.size >= self._whole.system.size - 2:
+            return math.inf
+        levels = [(key[0].size, found.energy) for key, found in self._known.items()]
+        pair = min([0.0, *(energy for size, energy in levels if size == 2)])
+        return min([0.0, *(energy for _, energy in levels)]) - pair
+
     def _solve(
         self, cluster: System, level: int, precision: float | None, apart: float
     ) -> dict[str, Array]:
@@ -114,7 +129,8 @@ class Thresholds:
             if exact := hamiltonian.pair_level(level):
                 row = [exact.energy, exact.error, math.inf]
         elif not binding.why_nothing_binds(hamiltonian, apart):
-            search = best_search(hamiltonian, level, apart, self._spread, self._memo)
+            bar = self._bar(cluster)
+            search = best_search(hamiltonian, level, apart, self._spread, self._memo, bar)
             found = (
                 search.refined(Effort(precision, _REFINING_SECONDS)) if precision else search.rough
             )
