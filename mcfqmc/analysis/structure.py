@@ -45,6 +45,7 @@ class Structure:
     orbitals: dict[str, Estimate]  # the probability of each L
     observables: dict[str, Estimate]  # the spec's own, and those with no other place here
     second_order: float  # the first-order radius's relative systematic error: how poor F0 is
+    seen: float  # the part of that which is no mere allowance for noise
     densities: dict[str, Curve]  # particles per volume, at a distance from the centre of mass
     pairs: dict[str, Curve]  # pairs per volume, at a separation
     wave: Curve | None  # for two particles: R(r), with ∫ R² r^(d-1) dr = 1 over r > 0
@@ -134,8 +135,8 @@ class _Eigenfunction:
         change = there - here
         return np.sqrt(np.maximum(change[0] ** 2 - np.nan_to_num(jackknife_error(change)) ** 2, 0))
 
-    def first_order(self) -> tuple[Resampled, float]:
-        """Each scalar, and the relative correction that the squared radius got."""
+    def first_order(self) -> tuple[Resampled, float, float]:
+        """Each scalar; the relative correction that the squared radius got; `Structure.seen`."""
         here, there = (2 * self._mixed(n) - self.bare for n in (self.depth, self.other_depth))
         before = 2 * self._mixed(self.depth - 2) - self.bare if self.depth > 2 else self.bare
         # φ's error shrinks by the square root of the ratio by which the energy's does.
@@ -144,9 +145,8 @@ class _Eigenfunction:
             np.hypot(step[0], np.nan_to_num(jackknife_error(step)))
             for step in (here - before, there - here)
         )
-        left = np.maximum(np.fmin(following, ratio * last), self._changes(here, there)) / (
-            1 - ratio
-        )
+        clear = self._changes(here, there) / (1 - ratio)
+        left = np.maximum(np.fmin(following, ratio * last) / (1 - ratio), clear)
         # What is left is of second order in φ - F0. The sizes and V show how large that difference
         # is; any other observable may be more sensitive to it, or have a mean near zero.
         change, sizes = np.abs(here[0] - self.bare[0]), np.abs(self.bare[0])
@@ -157,7 +157,8 @@ class _Eigenfunction:
         relative = (change / sizes)[gauges].max()
         second = np.maximum(np.abs(here[0]) * relative**2, change * np.maximum(own, relative))
         found = self._named(here, np.hypot(left, second), self.energy.fit.roots)
-        return found, float(change[self.radius] / sizes[self.radius])
+        seen = 0.5 * np.hypot(clear, second) / np.abs(here[0])
+        return found, float(change[self.radius] / sizes[self.radius]), float(seen[self.radius])
 
     def _first_order_counts(self) -> Array:
         _, scalars, histograms = self.by_seed
@@ -278,7 +279,7 @@ def _species_radius(found: Resampled, number: int, count: int) -> Estimate:
 
 def structure(pool: Pool, energy: Energy, observables: Observables) -> Structure:
     phi, rows = _Eigenfunction(pool, energy, observables), observables.histograms
-    found, correction = phi.first_order()
+    found, correction, seen = phi.first_order()
     radius = found.estimate(DERIVED["rms_radius"])
     orbitals, two = _family(found, "orbital/"), phi.system.size == 2
     if two and correction > _POOR_TRIAL and len(pool.seeds) > 1 and phi.can_be_squared():
@@ -301,6 +302,7 @@ def structure(pool: Pool, energy: Energy, observables: Observables) -> Structure
         orbitals=orbitals,
         observables=others | _family(found, "measure/"),
         second_order=radius.systematic / radius.value,
+        seen=seen,
         densities={row.name: curve for row, curve in named if not row.of_pairs},
         pairs={row.name: curve for row, curve in named if row.of_pairs},
         wave=phi.wave() if observables.has_wave else None,

@@ -16,7 +16,7 @@ HEAVY_TAIL = (
     "so the error is unreliable, though it has been widened. Use more seeds."
 )
 _BETTER = "Use a better trial function, more walkers, or another number of iterations."
-_DOUBTFUL_RADIUS = 0.01
+_DOUBTFUL_RADIUS, _NOISY_RADIUS = 0.01, 0.04  # a bias that is seen, and one that noise may hide
 _LARGEST_CHANGE = 0.2  # of the trial function, in norm
 _MOST_REFUSED = 0.15  # of a path's moves
 
@@ -168,7 +168,8 @@ def _convergence(spec: Spec, plan: Plan, energy: Energy, error: float, gap: floa
 
 def judge_structure(spec: Spec, found: Structure) -> list[str]:
     radius = found.radius
-    if radius.systematic <= _DOUBTFUL_RADIUS * radius.value:
+    allowed = _NOISY_RADIUS if found.seen <= _DOUBTFUL_RADIUS else _DOUBTFUL_RADIUS
+    if radius.systematic <= allowed * radius.value:
         return []
     return [
         "The trial function is too far from the eigenfunction for the radius, <T>, <V> and the "

@@ -32,9 +32,11 @@ def radii(unit: float) -> Array:
 
 def cubics(values: Array) -> Array:
     """(groups, functions, 4 CELLS) at `radii` -> rows of coefficients, by group, cell, function."""
-    values = np.nan_to_num(values).clip(-_LARGEST, _LARGEST)
-    fitted = (values.reshape(-1, 4) @ _TO_CUBIC).reshape(*values.shape[:2], CELLS, 4)
-    return np.ascontiguousarray(fitted.swapaxes(1, 2)).reshape(-1, 4)
+    if not np.abs(values).max(initial=0) < _LARGEST:
+        values = np.nan_to_num(values).clip(-_LARGEST, _LARGEST)
+    rows = np.empty((len(values), CELLS, values.shape[1], 4))
+    np.matmul(values.reshape(*values.shape[:2], CELLS, 4), _TO_CUBIC, out=rows.swapaxes(1, 2))
+    return rows.reshape(-1, 4)
 
 
 class Exponent(NamedTuple):

@@ -128,6 +128,7 @@ class Guiding:
     thinning: int  # χ is evaluated at one time in so many
     spacing: int  # moves between the points of <χ|r>
     refused: float = 0.0  # the share of a path's moves
+    sharing: int = 1  # blocks that share out the walkers of one batch of paths
 
 
 @dataclass(frozen=True, eq=False)

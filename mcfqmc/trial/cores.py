@@ -1,7 +1,7 @@
 """Products of the pair functions of `trial.pair`, and fits of their rests to a density."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -39,6 +39,7 @@ class Cores:
 
     hamiltonian: Hamiltonian
     given: tuple[Array, Array] | None = None
+    _envelopes: dict[bytes, Array] = field(default_factory=dict)
 
     @cached_property
     def _problems(self) -> list[RadialProblem]:
@@ -165,6 +166,16 @@ class Cores:
             splines=tables.cubics(values),
             exponent=compile_exponents(system, None),
         )
+
+    def envelopes(self, rows: Array) -> Array:
+        """The tables of `Words.envelopes`. A round asks for the same ones many times."""
+        if (found := self._envelopes.get(key := rows.tobytes())) is None:
+            each = zip(self.kinds, rows, strict=True)
+            values = np.array([core.rest(row[:-1]) for core, own in each for row in own])
+            values[:, 0] -= rows[..., -1].reshape(-1, 1)
+            self._envelopes.clear()
+            found = self._envelopes[key] = tables.cubics(values)
+        return found
 
     def start(self) -> Array:
         """A first rest. Past its peak, u falls only by the pair's share of the binding."""

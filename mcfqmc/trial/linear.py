@@ -17,6 +17,10 @@ _CHUNK = 512
 _TASK = 4 * _CHUNK
 _SPARE_STATES = 7
 _FEW_POINTS = 60
+_LEAST_WEIGHT, _LEAST_SIZE = (
+    0.03,
+    1e-14,
+)  # of a point, over the mean; of a direction, over the largest
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,10 +108,8 @@ def lowest_states(
     return judged(model, test, energies, vectors, count, spread)
 
 
-def judged(
-    model: Any, test: Points, energies: Array, vectors: Array, count: int, spread: Spread
-) -> list[State]:
-    """The `count` eigenvectors that do best on the `test` points."""
+def _tables(model: Any, test: Points, energies: Array, vectors: Array, spread: Spread) -> Array:
+    """For each vector, what `_state` takes."""
 
     def products(chunks: Iterator[Any]) -> Array:
         parts = []
@@ -120,8 +122,14 @@ def judged(
             )
         return np.concatenate(parts, axis=-1)
 
-    table = np.concatenate(list(by_task(model, test, spread, products)), axis=-1)
-    rows = zip(energies, vectors, table.swapaxes(0, 1), strict=True)
+    return np.concatenate(list(by_task(model, test, spread, products)), axis=-1).swapaxes(0, 1)
+
+
+def judged(
+    model: Any, test: Points, energies: Array, vectors: Array, count: int, spread: Spread
+) -> list[State]:
+    """The `count` eigenvectors that do best on the `test` points."""
+    rows = zip(energies, vectors, _tables(model, test, energies, vectors, spread), strict=True)
     return sorted((_state(*row) for row in rows), key=lambda state: state.ceiling)[:count]
 
 
@@ -144,3 +152,47 @@ def state_on(model: Any, points: Points) -> State:
     residual = image - energy * trial
     table = [(trial**2).sum(0), (trial * residual).sum(0), (residual**2).sum(0), trial[0]]
     return _state(energy, model.trial.coefficients, np.array(table))
+
+
+def _steadiest(model: Model, points: Points, state: State, spread: Spread) -> Array:
+    size, start = len(state.coefficients), state.coefficients
+
+    def sums(chunks: Iterator[Any]) -> Array:
+        """Rows of the weighted D D, where D = (H - E) B; then D r and B χ."""
+        total = np.zeros((size + 2, size))
+        for blocks in chunks:
+            trials = [start[rows] @ values for rows, values, _ in blocks]
+            emphasis = (
+                np.sum(np.square(trials), axis=0) * len(points.positions) + _LEAST_WEIGHT
+            ) ** 0.25
+            for (rows, values, images), trial in zip(blocks, trials, strict=True):
+                images[rows] -= state.energy * values
+                images *= emphasis
+                total[:size] += images @ images.T
+                total[size] += images @ (start @ images)
+                total[size + 1, rows] += values @ trial
+        return total
+
+    total = sum(by_task(model, points, spread, sums), np.zeros((size + 2, size)))
+    scale = (np.diag(total) + 1e-300) ** -0.5
+    apart = (np.eye(size) - np.outer(start, total[-1]) / (start @ total[-1])) * scale
+    sizes, directions = linalg.eigh(apart.T @ total[:size] @ apart)
+    kept = sizes > _LEAST_SIZE * sizes[-1]
+    directions = apart @ directions[:, kept]
+    return np.asarray(start - directions @ (total[size] @ directions / sizes[kept]))
+
+
+def steadied(model: Model, fit: Points, test: Points, state: State, spread: Spread) -> State:
+    """The same level with the least residual where χ is large, if that is less noisy on `test`.
+
+    The walk's noise is that of χ r. The energy's minimum is flat in it, and can leave it several
+    times as large as it need be.
+    """
+    vectors = np.array([state.coefficients, _steadiest(model, fit, state, spread)])
+    tables = _tables(model, test, np.full(2, state.energy), vectors, spread)
+    before, after = (
+        np.linalg.norm(shift - density * shift.sum() / density.sum()) / density.sum()
+        for density, shift, _, _ in tables
+    )
+    old, new = (_state(state.energy, *row) for row in zip(vectors, tables, strict=True))
+    return new if after < 0.9 * before and new.spread < 1.1 * old.spread else state

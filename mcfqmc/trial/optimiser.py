@@ -18,7 +18,7 @@ from mcfqmc.records import Feature, Plan, Trial
 from mcfqmc.streams import Spread
 from mcfqmc.trial.features import candidates
 from mcfqmc.trial.jastrow import Jastrow, starting_size
-from mcfqmc.trial.linear import lowest_states
+from mcfqmc.trial.linear import lowest_states, steadied
 from mcfqmc.trial.model import Model, independent
 from mcfqmc.trial.points import Points, Sampler, with_close_pairs
 from mcfqmc.trial.solution import Effort, Solution, is_better
@@ -62,6 +62,19 @@ def _solved(model: Model, points: tuple[Points, Points], level: int, spread: Spr
     return Optimised(model, states, above, abs(states[-1].energy - potential))
 
 
+def _steadied(
+    found: Optimised, points: tuple[Points, Points], threshold: float, spread: Spread
+) -> Optimised:
+    """Only a level that is well apart from its neighbours can be told by its residual."""
+    state, (*lower, _) = found.state, found.states
+    gap = min([found.gap(threshold), *(state.energy - each.energy for each in lower)])
+    if not state.spread < 0.2 * gap:
+        return found
+    state = steadied(found.model, *points, state, spread)
+    model = Model(found.model.hamiltonian, replace(found.trial, coefficients=state.coefficients))
+    return replace(found, model=model, states=[*lower, state])
+
+
 def _points(sampler: Sampler, model: Model, fit: int, test: int) -> tuple[Points, Points]:
     """Points to fit on, and others to test on."""
     fitted, tested = sampler.draw(model, fit), sampler.draw(model, test)
@@ -90,8 +103,11 @@ class _Search:
         if self.system.size == 2:
             return tuple(candidates(self.hamiltonian, functions, 0))
         sums = len(candidates(self.hamiltonian, functions, 0))
-        offered = candidates(self.hamiltonian, functions, 3 * budget)
-        return independent(self.hamiltonian, offered, length)[: sums + budget]
+        for surplus in (1.2, 3):  # few repeat others, unless the particles are alike
+            offered = candidates(self.hamiltonian, functions, round(surplus * budget))
+            if len(found := independent(self.hamiltonian, offered, length)) >= sums + budget:
+                break
+        return found[: sums + budget]
 
     def solve(
         self,
@@ -199,14 +215,17 @@ def _is_gentle(found: Optimised) -> bool:
 
 
 def _walk_seconds(found: Optimised, effort: Effort) -> float:
+    """`_usual_seconds`, if that can be trusted to be enough."""
+    return _usual_seconds(found, effort.target) if effort.target and _is_gentle(found) else math.inf
+
+
+def _usual_seconds(found: Optimised, target: float) -> float:
     """Roughly, for the free walk with this trial function to reach the target."""
-    if not effort.target or not _is_gentle(found):
-        return math.inf
     size, terms = found.model.system.size, len(found.trial.features)
     point = 1e-9 * (12 * size * size + 0.25 * size * terms) * found.model.hamiltonian.components
     scale = min(found.kinetic / (size - 1), found.next_energy - found.state.energy)
     noise = found.state.spread * (1 + 4 * found.state.spread / max(scale, 1e-300))
-    return _LUCK[min(size, len(_LUCK) - 1)] * (noise / effort.target) ** 2 * point
+    return _LUCK[min(size, len(_LUCK) - 1)] * (noise / target) ** 2 * point
 
 
 class SeriesSearch:
@@ -239,18 +258,25 @@ class SeriesSearch:
             jastrow, ratio = self._settled
             if _walk_seconds(best, effort) > 0.1:
                 features = search.features(ratio * jastrow.length, 125)
-                found = search.solve(jastrow, features, ratio, search.points(jastrow, 14_336, 4096))
+                points = search.points(jastrow, 14_336, 4096)
+                found = search.solve(jastrow, features, ratio, points)
+                if _walk_seconds(found, effort) > 0.2:
+                    found = _steadied(found, points, threshold, search.spread)
                 best = found if _is_better(found, best) else best
             if _walk_seconds(best, effort) < _TIERS[0][3]:
                 return best
         jastrow, ratio = _refine(search, *self._settled)
         for number, (budget, count, enough, _) in enumerate(_TIERS):
             features = search.features(ratio * jastrow.length, budget)
+            count //= 2 if number and search.system.size == 3 else 1
             points = search.points(jastrow, count, count // 5)
             found = search.solve(jastrow, features, ratio, points)
+            found = _steadied(found, points, threshold, search.spread)
             best = found if number == 0 or _is_better(found, best) else best
             state, price = best.state, _TIERS[min(number + 1, len(_TIERS) - 1)][3]
             settled = state.spread < enough * (threshold - state.energy)
+            if effort.target and search.system.size == 3:  # for which each tier gains much
+                settled &= _usual_seconds(best, effort.target) < 2 * price
             settled = settled or _walk_seconds(best, effort) < price
             if settled or state.energy > threshold or search.system.size == 2:
                 break

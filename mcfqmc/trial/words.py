@@ -3,7 +3,6 @@
 import numpy as np
 
 from mcfqmc.arrays import Array
-from mcfqmc.kernels import tables
 from mcfqmc.kernels.expansion import Expansion
 from mcfqmc.records import Words
 from mcfqmc.trial.cores import Cores
@@ -131,12 +130,9 @@ def compile_words(
         _degrees(terms, cores.hamiltonian.system.pairs[:, 2]),
         _structures(orbits, used, basis),
     )
-    envelopes = np.zeros((0, 4))
-    if (degrees[:, 1:] >= 0).any():
-        each = zip(cores.kinds, terms.envelopes, strict=True)
-        values = np.array([core.rest(row[:-1]) for core, own in each for row in own])
-        values[:, 0] -= terms.envelopes[..., -1].reshape(-1, 1)
-        envelopes = tables.cubics(values)
+    envelopes = (
+        cores.envelopes(terms.envelopes) if (degrees[:, 1:] >= 0).any() else np.zeros((0, 4))
+    )
     turning = len(cores.forces.moving.weights) > 0 or basis is not None
     return Expansion(
         maps=np.array(terms.maps, float),

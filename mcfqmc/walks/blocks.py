@@ -14,8 +14,8 @@ from mcfqmc.streams import Spread
 BLOCKS = 16
 LARGEST_BLOCK = 8192
 
-Block = Callable[[np.random.SeedSequence, int, int], Sample]
-"""Takes its stream, its number of batches, and how many walkers of each set to keep."""
+Task = Callable[[np.random.SeedSequence, int, int], list[Sample]]
+"""Gives blocks, from a stream, a number of batches, and how many walkers of each set to keep."""
 
 
 def moments_from(kinetic_term: Array, residual: Array, scores: Array) -> Array:
@@ -38,13 +38,19 @@ def observed(observables: Observables | None, sets: Callable[[], Sequence[Scored
 
 
 def in_blocks(
-    block: Block, walkers: int, seed: np.random.SeedSequence, keep: int, spread: Spread
+    task: Task,
+    walkers: int,
+    seed: np.random.SeedSequence,
+    keep: int,
+    spread: Spread,
+    sharing: int = 1,
 ) -> Sample:
-    """One seed, with `keep` walkers of each set."""
+    """One seed, with `keep` walkers of each set. A task gives `sharing` blocks."""
     groups = -(-walkers // (BLOCKS * LARGEST_BLOCK))
-    count = BLOCKS * groups
+    count = BLOCKS * groups // sharing
     batches, each = -(-walkers // (count * LANES)), -(-keep // count)
-    blocks = list(spread(lambda own: block(own, batches, each), seed.spawn(count)))
+    done = spread(lambda own: task(own, batches, each), seed.spawn(count))
+    blocks = [block for some in done for block in some]
 
     def grouped(name: str) -> Array:
         values = np.array([getattr(one, name) for one in blocks])

@@ -2,6 +2,9 @@
 
 <χ|r> is a plain integral, on points of its own. The d_k come from two Langevin paths with different
 time steps, and are extrapolated to a step of zero.
+
+Every path must first warm up. Where that would cost more than a target needs, a batch of paths
+serves several blocks, each with lanes of its own.
 """
 
 from dataclasses import dataclass, replace
@@ -50,24 +53,41 @@ class GuidedWalk:
         return 2 * (log_walked - usual) - sampling.power * (log_sampled - sampling.usual_log)
 
     def _integrals(self, points: Array, log_sampled: Array) -> Array:
-        """The means of ψ², <χ|χ>, <χ|W + ε|χ> less a part that `_block` adds, and <χ|r>."""
+        """(4, LANES) means of ψ², <χ|χ>, <χ|W + ε|χ> less `_other_guide`, and <χ|r>."""
         model = self.model
         logs, values = model.local(points)
         walked = guide_values(model.walked, points)[0]
         weights = np.exp(self._log_weights(walked, log_sampled))
         bra = values[TRIAL] * (weights * np.exp(2 * (logs - walked + model.level_gap)))
         values[ENERGY] -= self.plan.centre * values[TRIAL]
-        sums = [np.vdot(bra, values[part]) for part in (TRIAL, WEIGHT, ENERGY)]
-        return np.array([weights.sum(), *sums]) / weights.size
+        sums = [np.einsum("cbl,cbl->l", bra, values[part]) for part in (TRIAL, WEIGHT, ENERGY)]
+        return np.array([weights.sum(axis=0), *sums]) / len(weights)
 
-    def _other_guide(self, points: Array, log_sampled: Array) -> float:
+    def _by_block(self, values: Array) -> Array:
+        """(…, LANES) -> (sharing, …) means."""
+        means = values.reshape(*values.shape[:-1], self.guiding.sharing, -1).mean(axis=-1)
+        return np.moveaxis(means, -1, 0)
+
+    def _of_block(self, scored: Scored, number: int, scale: float) -> Scored:
+        count = self.guiding.sharing
+
+        def own(rows: Array) -> Array:
+            lanes = rows.reshape(-1, count, LANES // count, *rows.shape[1:])[:, number]
+            return lanes.reshape(-1, *rows.shape[1:])
+
+        images = {name: own(each) for name, each in scored.images.items()}
+        part = Scored._make([*map(own, scored[:-1]), images])
+        return part._replace(weights=count * scale * part.weights, plain=count * scale * part.plain)
+
+    def _other_guide(self, points: Array, log_sampled: Array) -> Array:
         """What <χ|W|χ> gains from the walked ψ, over the trial's own. The root hardly feels it."""
         model = self.model
         logs, own = guide_values(model.guide, points)
         walked, other = guide_values(model.walked, points)
         weights = self._log_weights(walked, log_sampled) + 2 * (logs - walked + model.level_gap)
         weights = np.exp(weights) * np.sum(model.local(points)[1][TRIAL] ** 2, axis=0)
-        return float(np.sum(weights * (other - own)) / weights.sum())
+        gains, norms = (self._by_block(each.sum(0)) for each in (weights * (other - own), weights))
+        return np.asarray(gains / norms)
 
     def _set(self, points: Array) -> tuple[Scored, Array]:
         """Points with χ over the walked ψ on them and no weights yet, and the logarithm of ψ."""
@@ -107,48 +127,66 @@ class GuidedWalk:
             found.append(((later if n else start)._replace(weights=each, plain=plain[:, 0]), plain))
         return found
 
-    def _block(self, seed: np.random.SeedSequence, batches: int, keep: int) -> Sample:
+    def _kept(
+        self,
+        first: tuple[Array, Array],
+        path: Path,
+        volume: float,
+        keep: int,
+        random: np.random.Generator,
+    ) -> WalkerSets:
+        positions, weights = [], []
+        for each, plain in self._sets(first, path, len(path.points), volume):
+            chosen = np.resize(random.permutation(len(plain)), keep)
+            positions.append(each.positions[chosen])
+            weights.append(plain[chosen] * len(plain) / keep)
+        return WalkerSets(np.array(positions), np.array(weights))
+
+    def _blocks(self, seed: np.random.SeedSequence, batches: int, keep: int) -> list[Sample]:
         model, plan, guiding = self.model, self.plan, self.guiding
         own, mixing, walking = seed.spawn(3)
         random, mixer = (
             np.random.default_rng(own),
             Mixer.resumed(self._sampled, plan.sampling, mixing),
         )
-        sums = np.zeros(4)
+        sums = np.zeros((4, LANES))
         for _ in range(plan.sweeps):
             points = mixer.advance(plan.sampling.power, guiding.spacing, batches)
             sums += self._integrals(points, mixer.log_guides) / plan.sweeps
-        volume, norm, weight, residual = sums
+        volumes, norms, weights, residuals = self._by_block(sums).T
         first, mixer.guide = (points, mixer.log_guides), model.walked
-        weight += norm * (
+        weights = weights + norms * (
             self._other_guide(points[:16], first[1][:16]) - plan.centre - guiding.shift
         )
 
-        paths, times = list[Path](), max(_OBSERVED_TIMES, -(-keep // LANES))
+        paths, seen = list[Path](), _OBSERVED_TIMES * guiding.sharing
         chain = Chain.at(model, mixer.forget(plan.sampling)[0], walking)
         for pace in (guiding, self._coarse):  # either step leaves the walkers on ψ²
-            paths.append(follow(chain, pace, plan.grid, plan.depth, times * (not paths), random))
-        fine, coarse = (volume * path.scores for path in paths)
-        bias = (coarse - fine) / (COARSE - 1)
-        residuals = residual - (plan.grid - plan.centre) * norm
-        moments = moments_from(weight - residuals, residuals, fine - bias)
-
-        scalars, histograms = observed(
-            self.observables,
-            lambda: [each for each, _ in self._sets(first, paths[0], _OBSERVED_TIMES, volume)],
+            times = 0 if paths else max(seen, -(-keep // LANES))
+            paths.append(follow(chain, pace, plan.grid, plan.depth, times, random))
+        fine, coarse = (volumes[:, None, None] * self._by_block(path.scores) for path in paths)
+        biases = (coarse - fine) / (COARSE - 1)
+        sets = (
+            [each for each, _ in self._sets(first, paths[0], seen, 1.0)] if self.observables else []
         )
-        sets = None
+
+        def block(n: int) -> Sample:
+            residual = residuals[n] - (plan.grid - plan.centre) * norms[n]
+            moments = moments_from(weights[n] - residual, residual, fine[n] - biases[n])
+            scalars, histograms = observed(
+                self.observables,
+                lambda: [self._of_block(s, n, volumes[n] if k else 1) for k, s in enumerate(sets)],
+            )
+            step_bias = moments_from(0 * residual, 0 * residual, biases[n])
+            return Sample(0, np.array(norms[n]), moments, scalars, histograms, step_bias=step_bias)
+
+        blocks = list(map(block, range(guiding.sharing)))
         if keep:
-            positions, weights = [], []
-            for each, plain in self._sets(first, paths[0], times, volume):
-                chosen = np.resize(random.permutation(len(plain)), keep)
-                positions.append(each.positions[chosen])
-                weights.append(plain[chosen] * len(plain) / keep)
-            sets = WalkerSets(np.array(positions), np.array(weights))
-        step_bias = moments_from(0 * residuals, 0 * residuals, bias)
-        return Sample(0, np.array(norm), moments, scalars, histograms, sets, step_bias=step_bias)
+            kept = self._kept(first, paths[0], volumes.mean(), keep, random)
+            blocks[0] = replace(blocks[0], walkers=kept)
+        return blocks
 
     def sample(self, seed: np.random.SeedSequence, keep: int, spread: Spread) -> Sample:
         self.model.prepare()
         self._sampled  # noqa: B018 (built once, before the threads ask for it)
-        return in_blocks(self._block, self.plan.walkers, seed, keep, spread)
+        return in_blocks(self._blocks, self.plan.walkers, seed, keep, spread, self.guiding.sharing)

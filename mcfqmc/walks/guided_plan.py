@@ -30,6 +30,8 @@ _SEED_SECONDS = (0.05, 3.0)  # of counted work, where the paths allow
 _SEEDS = 24  # that a target should take
 _LEAST_MARKS = 20  # of a path: times at which χ is evaluated
 _LARGEST_SWEEP = 256  # batches
+_MOST_SHARING, _SLIGHT_WASTE = 4, 0.3  # blocks; and seconds of a seed
+_EASY = 1000  # the spread of the local energy over the target, below which half a pilot will do
 _QUICK_MIXING = 16  # moves
 
 
@@ -108,11 +110,11 @@ def _guiding(
     return Guiding(shift, step, steps, max(thinning, 1), _spacing(model, plan, mixer))
 
 
-def _sized(plan: Plan, points: float, walkers: int | None = None) -> Plan:
+def _sized(plan: Plan, points: float, sharing: int = 1) -> Plan:
     """With about so many points for <χ|r> in each block."""
-    batches = 2 ** round(math.log2(np.clip(points / LANES / 2, 8, _LARGEST_SWEEP)))
+    batches = 2 ** round(math.log2(np.clip(points / LANES / 2, 8, _LARGEST_SWEEP / sharing)))
     sweeps = max(round(points / (batches * LANES)), 1)
-    return replace(plan, walkers=walkers or BLOCKS * LANES * batches, sweeps=sweeps)
+    return replace(plan, walkers=BLOCKS * LANES * batches, sweeps=sweeps)
 
 
 def _depth(spec: Spec, energy: Energy, plan: Plan, target: float | None) -> tuple[int, int]:
@@ -141,7 +143,9 @@ def _share(
     scores = np.diff(energy.moments[:, ENERGIES // 2, :4], 2)
     cap = 2 * judged * float(np.linalg.norm(jackknife_error(scores)))
     walked = float(np.fmin(jackknife_error(roots[:, judged - 1] - roots[:, 0]), cap))
-    counts = np.array([plan.walkers * plan.sweeps / BLOCKS, guiding.steps * LANES])
+    counts = np.array(
+        [plan.walkers * plan.sweeps / BLOCKS, guiding.steps * LANES / guiding.sharing]
+    )
     variances = np.nan_to_num([direct**2, 2 * walked**2]) * counts + 1e-280
     costs = [model.point_cost + guiding.spacing * model.move_cost]
     costs.append((1 + 1 / COARSE) * step_cost(model, depth, guiding.thinning))
@@ -151,14 +155,18 @@ def _share(
     # Every path pays for its warming, so where a target takes long, seeds are made long.
     settling = 2 * settling_moves(plan.sampling) * model.move_cost
     waste = LANES * (warming * prices[1] + BLOCKS * SECONDS_PER_OPERATION * settling)
+    sharing = 1
+    if target and not spec.walkers and model.system.size > 2:
+        while sharing < _MOST_SHARING and waste > max(needed / _SEEDS, _SLIGHT_WASTE):
+            sharing, waste = 2 * sharing, waste / 2
     seconds = np.clip(needed / _SEEDS, _SEED_SECONDS[0], max(_SEED_SECONDS[1], 4 * waste))
     shares = np.sqrt(variances / prices)
     points, steps = shares * max(seconds, min(needed / 8, 4 * waste), waste) / (shares @ prices)
-    steps = max(steps / LANES, 0.3 * warming, _LEAST_MARKS * guiding.thinning)
-    plan = _sized(replace(plan, depth=depth), points)
+    steps = max(steps * sharing / LANES, 0.3 * warming, _LEAST_MARKS * guiding.thinning)
+    plan = _sized(replace(plan, depth=depth), points, sharing)
     if spec.walkers:
         steps = max(steps * spec.walkers / plan.walkers, _LEAST_MARKS * guiding.thinning)
-    guiding = replace(guiding, steps=round(_rounded(steps)))
+    guiding = replace(guiding, steps=round(_rounded(steps)), sharing=sharing)
     return replace(plan, guiding=guiding, walkers=spec.walkers or plan.walkers)
 
 
@@ -174,8 +182,13 @@ def plan_guided(spec: Spec, plan: Plan, pilot: Pilot, target: float | None) -> P
     points = (
         0.3 * guiding.steps * LANES * step_cost(model, depth, guiding.thinning) / model.point_cost
     )
+    if target and plan.spread < _EASY * target and model.system.size > 2:
+        guiding, points = replace(guiding, sharing=2), points / 2
+    least = 1024 / guiding.sharing
     plan = _sized(
-        replace(plan, guiding=guiding, grid=grid, depth=depth), np.clip(points, 1024, 8192)
+        replace(plan, guiding=guiding, grid=grid, depth=depth),
+        np.clip(points, least, 8192),
+        guiding.sharing,
     )
     plan, energy = pilot.home_in(plan, 1)
     if target and energy.step_bias > 3 * energy.step_bias_error:

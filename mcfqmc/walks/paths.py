@@ -31,7 +31,7 @@ def step_cost(model: SolvedModel, depth: int, thinning: int) -> float:
 
 
 class Path(NamedTuple):
-    scores: Array  # (depth - 1, ENERGIES) the d_k, over the integral of ψ²
+    scores: Array  # (depth - 1, ENERGIES, LANES) the d_k, over the integral of ψ²
     points: Array  # (n, rows, LANES) at random times
     fields: Array  # (n, depth - 1, C, LANES) G (W G)^k r / ψ there
 
@@ -103,4 +103,4 @@ def follow(
             model.walked, model.forces, summed, work, walk,
             path, notes[1], own, residuals, fields, values,
         )  # fmt: skip
-    return Path(fields.scores.mean(axis=-1) * guiding.thinning / guiding.steps, points, values)
+    return Path(fields.scores * guiding.thinning / guiding.steps, points, values)

@@ -59,7 +59,8 @@ class ResidualWalk:
         plan = self.plan
         if plan.spans.size:
             return quasi.draw(self.model.system, plan.spans, batches, plan.sweeps, random)
-        spacing, model = min(math.ceil(0.4 * plan.sampling.relaxation), 16), self.model
+        model, most = self.model, 8 if self.model.system.size == 2 else 16
+        spacing = min(math.ceil(0.4 * plan.sampling.relaxation), most)
         if isinstance(model, SolvedModel):
             mixer = Mixer.resumed(model.sampled(plan.sampling), plan.sampling, seed)
             starts = mixer.advance(plan.sampling.power, spacing, batches * plan.sweeps)
@@ -70,7 +71,7 @@ class ResidualWalk:
         starts = chains.advance(moves, spacing, batches * plan.sweeps)
         return starts, moves.power * chains.log_guides
 
-    def _block(self, seed: np.random.SeedSequence, batches: int, keep: int) -> Sample:
+    def _block(self, seed: np.random.SeedSequence, batches: int, keep: int) -> list[Sample]:
         model, plan, walk = self.model, self.plan, self._propagation
         own, starting, walking = seed.spawn(3)
         random = np.random.default_rng(own)
@@ -104,7 +105,7 @@ class ResidualWalk:
                 quasi.turned(positions, random) if plan.spans.size else positions,
                 np.array([each.weights[chosen] for each in every]) * scale,
             )
-        return Sample(0, np.array(norm), moments, scalars, histograms, sets)
+        return [Sample(0, np.array(norm), moments, scalars, histograms, sets)]
 
     def sample(self, seed: np.random.SeedSequence, keep: int, spread: Spread) -> Sample:
         return in_blocks(self._block, self.plan.walkers, seed, keep, spread)
