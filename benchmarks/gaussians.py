@@ -35,7 +35,8 @@ _LOST_BY = {3: 3, 4: 3, 5: 3, 6: 30}
 def timed(command: list, tree: Path, limit: float | None = None) -> tuple[float, str]:
     """Wall seconds and the output, in an empty folder. The output is "" if the limit came first."""
     threads = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
-    keys = {"env": os.environ | threads | {"PYTHONPATH": str(tree)}, "timeout": limit}
+    python = {"PYTHONPATH": str(tree), "PYTHONDONTWRITEBYTECODE": ""}  # as when it is installed
+    keys = {"env": os.environ | threads | python, "timeout": limit}
     with tempfile.TemporaryDirectory() as folder:
         command, began = [sys.executable, *map(str, command)], time.perf_counter()
         try:

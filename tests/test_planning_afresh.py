@@ -12,8 +12,9 @@ import pytest
 import mcfqmc
 from mcfqmc.pipeline import runner, stages
 from tests.batch_helpers import PAIR, digits, finished
-from tests.helpers import DEEP, bosons, invoke_json, write_spec
+from tests.helpers import DEEP, bosons, invoke_json, stored, write_spec
 from tests.test_mpi import TWO_RANKS
+from validation import catalogue
 
 TRIMER = bosons(3, DEEP, walkers=256, seeds=[1, 2], target_error=0.1)
 
@@ -130,3 +131,17 @@ def test_a_guided_walk_of_fermions_has_the_same_digits_from_fresh_plans():
     ranks = finished(*arguments, command=TWO_RANKS, MPIR_CVAR_CH4_NETMOD="ofi")
     first = json.loads(ranks.stdout)["output"]
     assert digits(invoke_json("run", spec, "-o", first, "--threads", 1)) == digits(whole)
+
+
+@pytest.mark.slow
+def test_a_tensor_force_has_the_same_digits_across_threads_ranks_and_restarts():
+    """Its trial function has pair operators, and its blocks share their paths."""
+    keys = {"seeds": [1, 2], "target_error": 0.03}
+    spec = write_spec(catalogue.cases()["nuclei: 3H av8p"].spec | keys)
+    whole = invoke_json("run", spec, "--threads", 2, "-o", "run.h5")
+    assert stored("plan/trial/exponents/operators").any()
+    ranks = finished(
+        "run", spec, "--seed", 2, "-o", "2.h5", command=TWO_RANKS, MPIR_CVAR_CH4_NETMOD="ofi"
+    )
+    assert ranks.returncode == 0, ranks.stderr
+    assert digits(invoke_json("run", spec, "-o", "2.h5", "--threads", 1)) == digits(whole)

@@ -6,17 +6,22 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from mcfqmc.kernels.simd import to_lanes
 from mcfqmc.memo import forgetful
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.physics.spin import OPERATORS
 from mcfqmc.spec import load_spec
 from mcfqmc.tabulation.collect import tabulate
+from mcfqmc.trial import dressing, exponents
 from mcfqmc.trial.cores import Cores
 from mcfqmc.trial.growth import Growth
+from mcfqmc.trial.images import Images
+from mcfqmc.trial.orbitals import Orbitals
 from mcfqmc.trial.points import scatter
 from mcfqmc.trial.search import SolvedSearch
 from mcfqmc.trial.solved import Shared, SolvedModel
 from mcfqmc.trial.step import Shape
+from mcfqmc.trial.structures import every_structure, value_at, waves, written_out
 from mcfqmc.trial.vocabulary import vocabulary_of
 from tests.helpers import VOLKOV, assert_case, assert_energy, nucleus, solved, stored
 from validation import catalogue
@@ -33,7 +38,7 @@ STRONG = [
 
 @pytest.fixture(scope="module")
 def alpha():
-    """Two random functions with the symmetry of ⁴He, and points to integrate on."""
+    """Two random functions with the symmetry of ⁴He, one with pair operators, and points."""
     hamiltonian = Hamiltonian.from_spec(load_spec(nucleus(2, 2, STRONG)).spec)
     shared, vocabulary = Shared(Cores(hamiltonian)), vocabulary_of(hamiltonian, 0)
     growth = Growth(shared, vocabulary, 0, 0.0, map, forgetful, "")
@@ -41,6 +46,12 @@ def alpha():
     trial = growth.attempt(16, points, Shape(growth.guide, 0.5)).trial
     factors = np.random.default_rng(1).normal(size=(2, len(trial.coefficients)))
     trials = [replace(trial, coefficients=trial.coefficients * each) for each in factors]
+    own = exponents.blank(
+        hamiltonian.system, growth.offers.samples(points[0], growth.walked), [False], True
+    )
+    own = dressing.blank(hamiltonian, own, 1.5, 2.0)
+    numbers = np.random.default_rng(2).normal(0, 0.03, own.operators.shape)
+    trials[0] = replace(trials[0], exponents=replace(own, operators=numbers))
     return [SolvedModel(shared, each) for each in trials], points[0]
 
 
@@ -69,6 +80,29 @@ def test_h_keeps_j_parity_and_antisymmetry(alpha):
     assert np.abs(turned.trial - here.trial).max() > 1e-3 * np.abs(here.trial).max()
 
 
+@pytest.mark.parametrize(("protons", "keys"), [(2, {}), (1, {}), (2, {"angular_momentum": 1})])
+def test_each_l_is_found_from_turned_positions(protons, keys):
+    hamiltonian = Hamiltonian.from_spec(load_spec(nucleus(protons, 2, STRONG, **keys)).spec)
+    orbitals, random = Orbitals.of(hamiltonian), np.random.default_rng(3)
+    positions = random.normal(size=(3, protons + 2, 3))
+    for wave in waves(hamiltonian):
+        *_, last = every_structure(hamiltonian, wave)
+        written = written_out(hamiltonian, last)
+        values = np.array([value_at(written, positions @ turn).T for turn in orbitals.turns])
+        for total, part in orbitals.parts(values).items():
+            assert part == pytest.approx(values[0] * (total == wave[0]), abs=1e-7)
+
+
+def test_the_tensor_operator_gives_an_s_wave_a_d_wave(alpha):
+    (model, _), points = alpha
+    terms, spec = model.trial.terms, load_spec(nucleus(2, 2, STRONG)).spec
+    s_wave = model.part(np.flatnonzero([terms.structures[n][0] == 0 for n in terms.seeds]))
+    batch = to_lanes(points.positions[:16].reshape(16, -1))
+    found, whole = Images.of(s_wave, spec).at(batch), s_wave.local(batch)[1][0]
+    assert sum(found[f"orbital/{n}"] for n in range(3)) == pytest.approx(whole)
+    assert np.linalg.norm(found["orbital/2"]) > 0.01 * np.linalg.norm(whole)
+
+
 def test_the_deuteron_and_its_two_waves(tmp_path):
     result = assert_case("nuclei: 2H av8p", 3)
     share, error = result.orbital_probabilities["2"]
@@ -77,6 +111,10 @@ def test_the_deuteron_and_its_two_waves(tmp_path):
     for name in ("wave_S", "wave_D"):
         exact = waves[f"{name}_exact"]
         assert np.linalg.norm(waves[name] - exact) < 0.05 * np.linalg.norm(exact)
+
+
+def test_a_deuteron_whose_force_has_sharp_edges():
+    assert_case("nuclei: 2H n2lo-1.2", 3)
 
 
 def test_the_walk_mends_a_deuteron_with_too_little_d_wave(monkeypatch):

@@ -22,7 +22,6 @@ from mcfqmc.trial.structures import odd_pairs
 _MOST_PARAMETERS, _MOST_PRODUCTS = 130, 30_000  # of the triangles
 _STIFFNESS = 0.1
 _DEGREES = range(9, 1, -1)
-_PARTS = "pairs", "triangles", "shells", "operators"
 _OPERATOR_ORDER, _DRESSED_SHELLS = 3, 6
 
 
@@ -101,15 +100,21 @@ def blank(
     return Exponents(np.array(maps), pairs, degree, triangles, shells)
 
 
+def _parts(exponents: Exponents) -> list[Array]:
+    return [exponents.pairs, exponents.triangles, exponents.shells, exponents.operators]
+
+
 def parameters(exponents: Exponents) -> Array:
-    return np.concatenate([getattr(exponents, name).ravel() for name in _PARTS])
+    return np.concatenate([each.ravel() for each in _parts(exponents)])
 
 
 def with_parameters(exponents: Exponents, numbers: Array) -> Exponents:
-    old = [getattr(exponents, name) for name in _PARTS]
+    old = _parts(exponents)
     new = np.split(numbers, np.cumsum([each.size for each in old])[:-1])
-    rows = zip(_PARTS, old, new, strict=True)
-    return replace(exponents, **{name: part.reshape(each.shape) for name, each, part in rows})
+    pairs, triangles, shells, operators = (
+        a.reshape(b.shape) for a, b in zip(new, old, strict=True)
+    )
+    return replace(exponents, pairs=pairs, triangles=triangles, shells=shells, operators=operators)
 
 
 def orders(system: System, exponents: Exponents) -> Array:

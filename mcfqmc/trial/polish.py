@@ -101,7 +101,9 @@ class Polisher:
         )
         if self._is_dressed:
             r, weights = samples[0]
-            own = dressing.blank(growth.hamiltonian, own, growth.cores.lengths[0], weights @ r)
+            own = dressing.blank(
+                growth.hamiltonian, own, growth.cores.lengths[0], float(weights @ r)
+            )
         if growth.vocabulary and not growth.level and growth.hamiltonian.is_central:
             step = growth.attempt(_FIRST_WORDS, growth.points(30, step.shape.rest), step.shape)
         trial, terms = step.trial, step.trial.terms

@@ -30,7 +30,6 @@ _DEFAULT_SHARE = 1e-5  # of the kinetic energy: the error aimed at without a tar
 _FEW_IMAGES = 40  # of a term, past which the first basis is made smaller
 _SLIGHT_GAIN = 0.85  # the share of the walk that a round leaves, above which it counts as a miss
 _FREE_SECONDS = 0.4
-_TENSOR_TRUNCATION = 100  # a walk leaves up to the squared spread over so many kinetic energies
 _CLEARING_SECONDS = 40.0  # that it may take to tell a level from its neighbours
 
 _is_better = partial(solution.is_better, weight=0.1)
@@ -196,10 +195,15 @@ class SolvedSearch:
             return True
         if best.state.energy - 3 * best.doubt > growth.threshold:
             return False
-        is_coarse = not growth.hamiltonian.is_central and (
-            best.state.spread**2 > _TENSOR_TRUNCATION * best.kinetic * error
-        )
+        is_coarse = self._truncation(best) > error
         return spent < effort.seconds and (is_coarse or 0.6 * walk_seconds(best, error) > price)
+
+    def _truncation(self, step: Step) -> float:
+        """Roughly what a walk would leave, for the nuclei in which that limits it before noise."""
+        growth, size = self._growth, step.state.spread**2 / step.kinetic
+        if not growth.hamiltonian.is_central:
+            return 0.01 * size
+        return 0.4 * size * bool(self._system.nucleons and slow.is_slow(step, growth.threshold))
 
     def _is_slack(self, best: Step, effort: Effort) -> bool:
         """Whether the size of the state has a fault that matters, and that no walk would mend."""

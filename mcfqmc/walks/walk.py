@@ -43,7 +43,7 @@ class Walk:
         model = self.known or model_of(self.hamiltonian, plan.trial)
         if spec.observables and isinstance(model, SolvedModel):
             images = Images.of(model, spec)
-        supplied = tuple(images.orbitals) if images else ()
+        supplied = images.orbital_names if images else ()
         wanted = Observables(self.hamiltonian, plan.sampling.size, spec, supplied)
         observables = wanted if spec.observables else None
         if isinstance(model, SolvedModel) and plan.guiding:
