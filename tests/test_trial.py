@@ -14,7 +14,8 @@ from mcfqmc.trial import metropolis, optimiser
 from mcfqmc.trial.features import candidates
 from mcfqmc.trial.model import Model, gaussian_trial, pair_exponent
 from mcfqmc.trial.points import Points, with_close_pairs
-from tests.helpers import VOLKOV, assert_energy, bosons, nucleus, solved
+from mcfqmc.trial.solution import Effort
+from tests.helpers import VOLKOV, bosons, nucleus
 
 MIXED = [
     {"name": "a", "count": 2, "mass_ratio": 0.6},
@@ -178,16 +179,19 @@ def test_a_potential_without_a_free_fraction_is_refused_by_the_free_walks(
             mcfqmc.run(in_dimensions(spec, dimensions) | walk, quiet=True)
 
 
-def test_the_steadiest_coefficients_cut_the_noise_and_keep_the_level(monkeypatch):
+def test_the_steadiest_coefficients_cut_the_residual_and_keep_the_level(monkeypatch):
     """The energy is from correlated Gaussians."""
     well = [
         {"form": "gaussian", "strength": -77.4, "range": 1.22},
         {"form": "gaussian", "strength": 30.5, "range": 0.792},
     ]
 
-    def run():
-        return solved(bosons(3, well), seeds=[1], observables=False)
+    hamiltonian = Hamiltonian.from_spec(load_spec(bosons(3, well)).spec)
 
-    steady = run()
+    def found():
+        return optimiser.SeriesSearch(hamiltonian, 0, 0.0, map).refined(Effort()).state
+
+    steady = found()
     monkeypatch.setattr(optimiser, "steadied", lambda _model, _fit, _test, state, _spread: state)
-    assert_energy(steady, -1.7193638, 0.6 * run().error, 1e-07)
+    assert steady.spread < 0.6 * found().spread
+    assert abs(steady.energy + 1.7193638) < 3.5 * steady.error < 2e-4
