@@ -225,9 +225,15 @@ class Hamiltonian:
 
     @cached_property
     def is_even(self) -> bool:
-        """Whether every term that acts starts from r = 0 with r², as a Gaussian does."""
+        """Whether every term that acts starts from r = 0 with r², as a Gaussian does.
+
+        A tensor force must also vanish there. Else it jumps, and the D wave goes as r² ln r.
+        """
         r = self.length * np.array([1e-3, 2e-3, 3e-3])
         terms = list(self.pair_terms)
+        tensors = (np.abs(t.values(r)) for t in terms if str(t.operator).startswith("tensor"))
+        if any(first > 0.5 * second for first, second, _ in tensors):
+            return False
         if not isinstance(self.sector, Spinors):
             terms = [*itertools.compress(terms, np.abs(self._matrices).max(axis=(1, 2, 3)) > 1e-12)]
         terms += (self.terms_on("triples") + self.terms_on("chains")) * (self.system.size > 2)
