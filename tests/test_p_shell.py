@@ -19,14 +19,22 @@ def hamiltonian_of(*arguments):
     return Hamiltonian.from_spec(load_spec(nucleus(*arguments)).spec)
 
 
-@pytest.mark.parametrize(("energies", "contested"), [((-30, -34), 0), ((-33.9, -34), 0.3)])
+@pytest.mark.parametrize(
+    ("energies", "contested"), [((-30, -34), 0), ((-33.7, -34), 0), ((-33.95, -34), 0.05)]
+)
 def test_the_lowest_wave_wins_and_a_close_one_leaves_a_doubt(energies, contested):
     model, bars = SimpleNamespace(hamiltonian=hamiltonian_of(1, 2)), []
 
     def search(waves, bar):
         bars.append(bar)
-        state = State(np.ones(1), energies[waves[0][0]], 0.2, 0.0, np.full(10**4, 1e-4))
-        return SimpleNamespace(refined=lambda _: Solution(model, [state], np.inf, 80.0))
+
+        def measured(error):
+            state = State(np.ones(1), energies[waves[0][0]], error, 0.0, np.full(10**4, 1e-4))
+            return Solution(model, [state], np.inf, 80.0)
+
+        return SimpleNamespace(
+            refined=lambda _: measured(0.2), on_many_points=lambda _: measured(0.05)
+        )
 
     found = Contest([(0, 1.0), (1, 0.0)], search, np.inf).refined(Effort())
     assert (found.state.energy, found.contested) == pytest.approx((-34, contested))

@@ -77,7 +77,7 @@ def make_plan(
     room = abs(state.energy) if is_free else solution.kinetic
     sampling, residual = _sampling(spec, model, state.energy, spread)
     unreached = residual.unreached / (3 * solution.scale) if residual else 0.0
-    unreached += solution.contested
+    unreached += solution.contested * is_own
     if found.resolution:  # to tell on which side of the threshold the level lies
         target = min(target or math.inf, 0.02 * found.resolution)
     if isinstance(model, SolvedModel) and slow.is_slow(solution, found.threshold.energy):

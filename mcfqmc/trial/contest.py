@@ -7,9 +7,29 @@ lead would keep its lead, though it may not be the lowest. So each has a search 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Protocol
 
-from mcfqmc.trial.solution import Effort, Search, Solution
+from mcfqmc.trial.solution import Effort
+from mcfqmc.trial.step import Step
 from mcfqmc.trial.structures import Wave
+
+
+class WaveSearch(Protocol):
+    @property
+    def rough(self) -> Step: ...
+
+    def refined(self, effort: Effort) -> Step: ...
+
+    def on_many_points(self, step: Step) -> Step: ...
+
+
+def _floor(step: Step) -> float:
+    return step.state.energy - 2 * step.doubt
+
+
+def _winner(found: Sequence[Step]) -> Step:
+    best, *others = sorted(found, key=lambda each: each.state.ceiling)
+    return replace(best, contested=max(best.state.energy - min(map(_floor, others)), 0.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,18 +37,23 @@ class Contest:
     """`search` takes some of the waves, and an energy above which it need not go on."""
 
     waves: Sequence[Wave]
-    search: Callable[[Sequence[Wave], float], Search]
+    search: Callable[[Sequence[Wave], float], WaveSearch]
     bar: float
 
     @cached_property
-    def rough(self) -> Solution:
+    def rough(self) -> Step:
         return self.search(self.waves, self.bar).rough
 
-    def refined(self, effort: Effort) -> Solution:
-        found: list[Solution] = []
+    def refined(self, effort: Effort) -> Step:
+        searches, found = list[WaveSearch](), list[Step]()
         for wave in self.waves:
             bar = min([self.bar, *(each.state.ceiling for each in found)])
-            found.append(self.search([wave], bar).refined(effort))
-        best, *others = sorted(found, key=lambda each: each.state.ceiling)
-        least = min(each.state.energy - 2 * each.doubt for each in others)
-        return replace(best, contested=max(best.state.energy - least, 0.0))
+            searches.append(self.search([wave], bar))
+            found.append(searches[-1].refined(effort))
+        if _winner(found).contested:
+            top = min(each.state.ceiling for each in found)
+            found = [
+                search.on_many_points(each) if _floor(each) < top else each
+                for search, each in zip(searches, found, strict=True)
+            ]
+        return _winner(found)

@@ -280,10 +280,14 @@ class Growth:
 
     def remeasured(self, step: Step) -> Step:
         """On many more points, if only the noise hides on which side of the threshold it is."""
-        state, model, count = step.state, step.model, _MANY_POINTS
+        state = step.state
         is_close = abs(state.energy - self.threshold) < 4 * state.error
         if self.system.size == 2 or not is_close or state.spread**2 > state.error * step.scale:
             return step
+        return self.on_many_points(step)
+
+    def on_many_points(self, step: Step) -> Step:
+        state, model, count = step.state, step.model, _MANY_POINTS
         points = self.survey.draw(model.trial.guide, model.trial.lead, model.trial.rest, count)
         values = model.values(points.positions)
         bra = points.weights(model) * values.trial

@@ -317,6 +317,9 @@ class SolvedSearch:
             best = last if is_gain else best
         return growth.for_walking(best) if self._system.size > 2 else self._sharpened(best, effort)
 
+    def on_many_points(self, step: Step) -> Step:
+        return self._growth.on_many_points(step)
+
     def like_a_gaussian(self, width: float) -> SolvedModel:
         """The solved pair inside any core, times about exp(-r²/2 width²), and the simplest term."""
         growth = self._growth
