@@ -49,15 +49,20 @@ def timed(command: list, tree: Path, limit: float | None = None) -> tuple[float,
     return seconds, done.stdout
 
 
+def timed_run(tree: Path, spec: Path, changes: dict) -> tuple[float, dict]:
+    settings = [word for key, value in changes.items() for word in ("--set", f"{key}={value}")]
+    command = ["-m", "mcfqmc", "run", spec, *settings, "--threads", 1, "--quiet", "--json"]
+    seconds, text = timed(command, tree)
+    return seconds, json.loads(text)
+
+
 def ours(tree: Path, count: int, force: str, target: float) -> tuple[float, dict]:
     terms = [{"form": "gaussian", "strength": v, "range": b} for v, b in FORCES[force]]
     spec = {"system": {"particles": count, "hbar2_over_m": 41.47}, "potential": terms}
     with tempfile.NamedTemporaryFile("w", suffix=".yaml") as file:
         yaml.safe_dump(spec | {"target_error": target}, file)
         file.flush()
-        command = ["-m", "mcfqmc", "run", file.name, "--threads", 1, "--quiet", "--json"]
-        seconds, text = timed(command, tree)
-    result = json.loads(text)
+        seconds, result = timed_run(tree, Path(file.name), {})
     if result["warnings"]:
         sys.exit(f"{force}, A = {count}, in {tree}: {' '.join(result['warnings'])}")
     return seconds, result

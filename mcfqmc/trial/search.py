@@ -13,11 +13,12 @@ from mcfqmc.streams import Spread
 from mcfqmc.trial import dressing, slow, solution
 from mcfqmc.trial.contest import Contest
 from mcfqmc.trial.cores import Cores
+from mcfqmc.trial.forecast import truncation, walk_seconds
 from mcfqmc.trial.growth import LEAST_POINTS, Growth, takes_sums
 from mcfqmc.trial.offers import WIDEST
 from mcfqmc.trial.polish import Polisher
 from mcfqmc.trial.solution import Effort, Search
-from mcfqmc.trial.solved import SECONDS_PER_OPERATION, Shared, SolvedModel, move_cost
+from mcfqmc.trial.solved import Shared, SolvedModel
 from mcfqmc.trial.step import Shape, Step
 from mcfqmc.trial.structures import Wave, permutations
 from mcfqmc.trial.vocabulary import Vocabulary, vocabulary_of
@@ -37,17 +38,6 @@ _is_better = partial(solution.is_better, weight=0.1)
 
 def _is_exact(step: Step) -> bool:
     return step.state.spread < 1e-7 * step.kinetic
-
-
-def walk_seconds(step: Step, error: float) -> float:
-    """Roughly, for a walk with this trial function to reach that error."""
-    model, spread = step.model, step.state.spread
-    point = model.point_cost + 17 * move_cost(model.system, None) + 3 * model.move_cost
-    scale = step.kinetic / (model.system.size - 1)
-    noise = spread * (1 + 4 * spread / scale)
-    if not model.hamiltonian.is_central:  # r is large only at short distances, where points crowd
-        noise = 0.8 * spread
-    return 3 * (noise / error) ** 2 * point * SECONDS_PER_OPERATION
 
 
 def search_for(
@@ -195,15 +185,8 @@ class SolvedSearch:
             return True
         if best.state.energy - 3 * best.doubt > growth.threshold:
             return False
-        is_coarse = self._truncation(best) > error
+        is_coarse = truncation(best, growth.threshold) > error
         return spent < effort.seconds and (is_coarse or 0.6 * walk_seconds(best, error) > price)
-
-    def _truncation(self, step: Step) -> float:
-        """Roughly what a walk would leave, for the nuclei in which that limits it before noise."""
-        growth, size = self._growth, step.state.spread**2 / step.kinetic
-        if not growth.hamiltonian.is_central:
-            return 0.01 * size
-        return 0.4 * size * bool(self._system.nucleons and slow.is_slow(step, growth.threshold))
 
     def _is_slack(self, best: Step, effort: Effort) -> bool:
         """Whether the size of the state has a fault that matters, and that no walk would mend."""
@@ -265,7 +248,7 @@ class SolvedSearch:
             return False
         is_bound = best.state.energy + 2 * best.state.error < growth.threshold
         # Four particles also do well with more terms, which are cheap for them.
-        price = self._polisher.price(best) * (4 if size == 4 else 1)
+        price = self._polisher.price(best) * (4 if size == 4 and not is_dressed else 1)
         return (is_bound or best.doubt > 0.01 * best.kinetic) and self._is_worth(
             price, best, effort
         )

@@ -1,0 +1,24 @@
+"""What a walk would make of a `SolvedTrial`, roughly. The search grows it while that is poor."""
+
+from mcfqmc.trial import slow
+from mcfqmc.trial.solved import SECONDS_PER_OPERATION, move_cost
+from mcfqmc.trial.step import Step
+
+
+def walk_seconds(step: Step, error: float) -> float:
+    """To reach that error."""
+    model, spread = step.model, step.state.spread
+    point = model.point_cost + 17 * move_cost(model.system, None) + 3 * model.move_cost
+    scale = step.kinetic / (model.system.size - 1)
+    noise = spread * (1 + 4 * spread / scale)
+    if not model.hamiltonian.is_central:  # r is large only at short distances, where points crowd
+        noise = 0.8 * spread
+    return 3 * (noise / error) ** 2 * point * SECONDS_PER_OPERATION
+
+
+def truncation(step: Step, threshold: float) -> float:
+    """For the nuclei in which that limits the walk before noise does; else zero."""
+    size = step.state.spread**2 / step.kinetic
+    if not step.model.hamiltonian.is_central:
+        return 0.01 * size
+    return 0.4 * size * bool(step.model.system.nucleons and slow.is_slow(step, threshold))
