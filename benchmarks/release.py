@@ -4,8 +4,8 @@ python -m benchmarks.release TREE [WORD ...]
 
 The release, checked out in TREE, runs its own shipped spec, or one of the random systems. This tree
 then gets that spec with the error that the release reached as its target. A case that the release
-warns of is passed over. Times are of whole processes on one thread. The first case of each folder of
-specs is run once beforehand, to warm both caches.
+warns of is passed over. Times are of whole processes on one thread. The first case of each folder
+of specs is run once beforehand, to warm both caches.
 """
 
 import argparse
