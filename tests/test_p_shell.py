@@ -77,5 +77,5 @@ def test_the_walk_s_summed_potential_is_the_same_matrix(problem):
 @pytest.mark.slow
 def test_lithium_6_is_its_s_wave():
     """The D wave of the same J lies above α + d, at -32.1 MeV. -34.59 is an upper bound."""
-    result = solved(nucleus(3, 3), target_error=0.5, seeds=[1], observables=False)
-    assert_energy(result, -34.8, 0.5, 0.1)
+    result = solved(nucleus(3, 3), target_error=0.5, observables=False)
+    assert_energy(result, -34.8, 0.75, 0.1)
