@@ -7,14 +7,13 @@ Ceperley, Alder and Lester, 1982). Each step takes one evaluation, as in the res
 
 import itertools
 
-import numba
 import numpy as np
 
 from mcfqmc.kernels import local as series
 from mcfqmc.kernels import tabled
 from mcfqmc.kernels.functions import exp, log, new_stream, uniform
 from mcfqmc.kernels.guide import draw_noise, drift_time, square_norm
-from mcfqmc.kernels.jit import by_type
+from mcfqmc.kernels.jit import by_type, kernel
 from mcfqmc.kernels.layout import ENERGY, LOG_GUIDE, TRIAL, Guide
 from mcfqmc.kernels.simd import aligned, from_lanes, full, if_less, lanes, to_lanes
 from mcfqmc.kernels.tables import TabledGuide
@@ -27,7 +26,7 @@ STEPS_BETWEEN_RESAMPLING = 50
 evaluate = by_type(0, {Guide: series.evaluate, TabledGuide: tabled.evaluate})
 
 
-@numba.njit(error_model="numpy", _nrt=False)
+@kernel
 def _advance(guide, forces, program, work, stream, states, time, offset, steps, sums):
     """states (batches, 2 rows + 4): position, force, |force|², ln χ², local energy, weight."""
     position, force, noise = lanes(work.position), lanes(work.force), lanes(work.noise)

@@ -24,7 +24,7 @@ def compilations():
     """Start afresh, check the kernel's answer, and count what had to be compiled."""
     compiled = kernel(acted)
     assert compiled(Double(3.0, 1)) == 7
-    return sum(compiled.stats.cache_misses.values())
+    return compiled.compilations
 
 
 def test_a_damaged_entry_is_compiled_again_and_mended(folder):
@@ -55,11 +55,12 @@ def test_a_full_or_lost_cache_costs_only_the_compilation(folder, monkeypatch):
 
 
 def test_eight_cold_starts_on_two_kinds_of_cpu_each_get_their_own_code(tmp_path):
-    command = [sys.executable, "-c", "from tests.tiny_kernel import main; main()"]
-    done = finished(command=command, NUMBA_CACHE_DIR=str(tmp_path), PYTHONPATH=str(ROOT))
-    assert done.returncode == 0, done.stderr
-    cold, warm = json.loads(done.stdout).values()
-    assert [each["values"] for each in cold] == [[7], [10]] * 4
-    assert len({each["cpu"] for each in cold}) == 2
-    assert [(each["values"], each["compiled"]) for each in warm] == [([7, 10], 0)] * 2
+    def starts(kind):
+        command = [sys.executable, "-c", "from tests.tiny_kernel import main; main()", kind]
+        done = finished(command=command, NUMBA_CACHE_DIR=str(tmp_path), PYTHONPATH=str(ROOT))
+        assert done.returncode == 0, done.stderr
+        return json.loads(done.stdout)
+
+    assert [each["values"] for each in starts("cold")] == [[7], [10]] * 4
+    assert starts("warm") == [{"values": [7, 10], "compiled": 0, "numba": False}] * 2
     assert [path.suffix for path in tmp_path.rglob("*") if path.is_file()] == [".kernel"] * 4

@@ -2,12 +2,12 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
-import numba
 import numpy as np
 import pytest
 from scipy import special, stats
 
 from mcfqmc.kernels import functions, residual
+from mcfqmc.kernels.jit import kernel
 from mcfqmc.kernels.layout import Guide, Work
 from mcfqmc.kernels.pair_sum import green_sums
 from mcfqmc.kernels.simd import aligned, from_lanes, lanes, to_lanes
@@ -52,7 +52,7 @@ def test_pair_sum_has_the_same_digits_on_threads():
         assert np.array_equal(green_sums(*arrays), green_sums(*arrays, threads.map))
 
 
-@numba.njit
+@kernel
 def _exp_and_log(given, out):
     for n in range(len(given)):
         lanes(out)[n, 0] = functions.exp(lanes(given)[n, 0])
@@ -67,7 +67,7 @@ def test_exp_and_log():
     assert from_lanes(out) == pytest.approx(expected, rel=2e-13, abs=0)
 
 
-@numba.njit
+@kernel
 def _draw(stream, uniform, normal):
     for n in range(len(uniform)):
         lanes(uniform)[n] = functions.uniform(stream)
@@ -90,7 +90,7 @@ def test_random_numbers_are_xoshiro256_plus_plus_and_normal():
     assert np.abs(np.corrcoef(normal.reshape(-1, 32).T) - np.eye(32)).max() < 0.05
 
 
-@numba.njit
+@kernel
 def _steps(guide, work, walk, now, stream, out):
     for n in range(len(out)):
         _, lanes(out)[n, 0] = residual._step(guide, 0.5, work, walk, now, stream)
@@ -110,3 +110,26 @@ def test_a_step_samples_the_greens_function_with_bounded_weights_however_steep_t
     assert weight.max() * binding <= 2 / residual.FREE_SHARE
     for power, exact in enumerate([1 / binding, 0, 1 / binding**2]):
         assert abs(np.mean(weight * x**power) - exact) < 4 * stats.sem(weight * x**power)
+
+
+@kernel
+def _weighed_sum(table, weights, is_doubled):
+    total = 0.0
+    for row in range(table.shape[0]):
+        for column in range(table.shape[1]):
+            total += table[row, column] * weights[0][row] * (column + weights[1])
+    return total * (2 if is_doubled else 1)
+
+
+@pytest.mark.parametrize("view", [np.s_[:, :], np.s_[::-2, 1:], np.s_[:0]])
+@pytest.mark.parametrize("is_doubled", [False, np.True_])
+def test_a_kernel_sees_its_arguments_as_python_does(view, is_doubled):
+    table = np.random.default_rng(0).normal(size=(5, 4))[view]
+    weights = np.arange(3, 3 + len(table), dtype=np.uint32), np.int32(-7)
+    expected = weights[0] @ table @ (np.arange(table.shape[1]) - 7) * (1 + is_doubled)
+    assert _weighed_sum(table, weights, is_doubled) == pytest.approx(expected, abs=1e-12)
+
+
+def test_a_kernel_refuses_what_it_cannot_read():
+    with pytest.raises(TypeError, match="cannot take a list"):
+        _weighed_sum([[1.0]], (np.ones(1), 1), False)

@@ -1,14 +1,11 @@
-"""A kernel that compiles in a moment, with two signatures and an overload."""
+"""A kernel that compiles in a moment, with two signatures and a choice of routines."""
 
 import json
 import os
 import sys
 from typing import NamedTuple
 
-import numba
-from numba.extending import overload
-
-from mcfqmc.kernels.jit import kernel
+from mcfqmc.kernels.jit import by_type, kernel, routine
 
 
 class Double(NamedTuple):
@@ -21,15 +18,9 @@ class Square(NamedTuple):
     n: int
 
 
-def _act(what):
-    raise NotImplementedError
-
-
-@overload(_act)
-def _compile_act(what):
-    if what.instance_class is Double:
-        return lambda what: 2 * what.x
-    return lambda what: what.x * what.x
+_act = by_type(
+    0, {Double: routine(lambda what: 2 * what.x), Square: routine(lambda what: what.x * what.x)}
+)
 
 
 def acted(what):
@@ -45,12 +36,13 @@ def start(cpu, arguments):
     try:
         if cpu:
             os.environ["NUMBA_CPU_NAME"] = cpu
-            numba.config.reload_config()
+            if numba := sys.modules.get("numba"):
+                numba.config.reload_config()
         compiled = kernel(acted)
         report = {
             "values": [compiled(each) for each in arguments],
-            "compiled": sum(compiled.stats.cache_misses.values()),
-            "cpu": compiled.targetctx.codegen().magic_tuple()[1],
+            "compiled": compiled.compilations,
+            "numba": "numba" in sys.modules,
         }
         os.write(writing, json.dumps(report).encode())
     finally:
@@ -64,10 +56,13 @@ def reports(starts):
 
 
 def main():
-    """Make eight cold starts at once, and then a warm one for each CPU target."""
-    from numba.cpython import numbers, tupleobj  # noqa: F401 (once, and not in every child)
-    from numba.np import arraymath, arrayobj  # noqa: F401
-
+    """Make eight cold starts at once, or else a warm one for each CPU target."""
     both, cpus = [Double(3.0, 1), Square(3.0, 1)], ["", "generic"]
-    cold = reports([start(cpu, [each]) for _ in range(2) for cpu in cpus for each in both])
-    json.dump({"cold": cold, "warm": reports([start(cpu, both) for cpu in cpus])}, sys.stdout)
+    if sys.argv[1] == "warm":
+        starts = [start(cpu, both) for cpu in cpus]
+    else:
+        from numba.cpython import numbers, tupleobj  # noqa: F401 (once, and not in every child)
+        from numba.np import arraymath, arrayobj  # noqa: F401
+
+        starts = [start(cpu, [each]) for _ in range(2) for cpu in cpus for each in both]
+    json.dump(reports(starts), sys.stdout)

@@ -9,20 +9,13 @@ import contextlib
 import functools
 import hashlib
 import os
-import pickle
 import secrets
-import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import llvmlite
-import numba
-import numpy as np
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.serialize import dumps
+from mcfqmc.kernels.machine import Code
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
@@ -61,50 +54,35 @@ def _checksum(path: Path, payload: bytes) -> bytes:
     return hashlib.sha256(path.name.encode() + payload).digest()
 
 
-class Cache(NullCache):
-    """One function's entries, behind the interface that a Numba dispatcher expects."""
+def place_of(function: Callable[..., Any], *conditions: Any) -> Path | None:
+    """Of the code for a function, under conditions that their `repr` tells apart."""
+    try:
+        source = Path(function.__code__.co_filename).read_bytes()
+    except OSError:
+        return None
+    key = repr((function.__qualname__, conditions)).encode() + source
+    name = f"{function.__name__}-{hashlib.sha256(key).hexdigest()[:32]}.kernel"
+    return (root := folder()) and root / name
 
-    def __init__(self, function: Callable[..., Any], place: Path) -> None:
-        self._function, self._place = function, place
 
-    def _path(self, signature: Any, codegen: Any) -> Path:
-        function = self._function
-        code, closure = function.__code__, [c.cell_contents for c in function.__closure__ or ()]
-        key = (
-            (function.__module__, function.__qualname__, code.co_firstlineno, code.co_code),
-            dumps(closure),
-            str(signature),
-            codegen.magic_tuple(),  # the kind of CPU, and its features
-            (sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__),
-            (int(numba.config.OPT), numba.config.BOUNDSCHECK),
-        )
-        digest = hashlib.sha256(repr(key).encode()).hexdigest()[:32]
-        return self._place / f"{function.__name__}-{digest}.kernel"
+def read(path: Path | None) -> Code | None:
+    """None if it is missing or damaged."""
+    with contextlib.suppress(OSError):
+        if path and (payload := (data := path.read_bytes())[_CHECKSUM_BYTES:]):
+            symbol, _, object_file = payload.partition(b"\n")
+            if data[:_CHECKSUM_BYTES] == _checksum(path, payload):
+                return Code(symbol.decode(), object_file)
+    return None
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        """None makes Numba compile, and then save over what was wrong."""
+
+def write(path: Path | None, code: Code) -> None:
+    if not path:
+        return
+    payload = code.symbol.encode() + b"\n" + code.object_file
+    scratch = path.with_suffix(f".{secrets.token_hex(8)}.tmp")
+    with contextlib.suppress(OSError):
         try:
-            path = self._path(sig, target_context.codegen())
-            data = path.read_bytes()
-            payload = data[_CHECKSUM_BYTES:]
-            if data[:_CHECKSUM_BYTES] != _checksum(path, payload):
-                return None
-            # Numba's registries are slow to load, and only code that calls its runtime needs them.
-            if b"NRT_" in payload:
-                target_context.refresh()
-            saved_for, parts = pickle.loads(payload)
-            return CompileResult._rebuild(target_context, *parts) if saved_for == sig else None
-        except Exception:
-            return None
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        if data.library.has_dynamic_globals:  # it holds addresses of this process
-            return
-        with contextlib.suppress(Exception):
-            path, payload = self._path(sig, data.codegen), dumps((sig, data._reduce()))
-            scratch = path.with_suffix(f".{secrets.token_hex(8)}.tmp")
-            try:
-                scratch.write_bytes(_checksum(path, payload) + payload)
-                scratch.replace(path)
-            finally:
-                scratch.unlink(missing_ok=True)
+            scratch.write_bytes(_checksum(path, payload) + payload)
+            scratch.replace(path)
+        finally:
+            scratch.unlink(missing_ok=True)

@@ -44,17 +44,33 @@ class _Whole(JITCodeLibrary):
         super()._optimize_final_module()
 
 
-class KernelCompiler(Compiler):
-    """With a Numba that lacks the hooks, it is the ordinary compiler."""
+class _KernelCompiler(Compiler):
+    """With a Numba that lacks the hooks, it uses the ordinary library."""
 
     library: type = _Whole
 
     def compile_extra(self, function: Any) -> Any:
-        if all(hasattr(JITCodeLibrary, name) for name in _HOOKS):
-            self.state.library = self.library(self.state.targetctx.codegen(), function.__qualname__)
-            self.state.library.enable_object_caching()
+        library = self.library
+        if not all(hasattr(JITCodeLibrary, name) for name in _HOOKS):
+            library = JITCodeLibrary
+        self.state.library = library(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
         return super().compile_extra(function)
 
 
-class PartCompiler(KernelCompiler):
+class _PartCompiler(_KernelCompiler):
     library = _Part
+
+
+def options(whole: bool = False, inlined: bool = False) -> dict[str, Any]:
+    """For `numba.njit`: of a `whole` kernel, or else of a routine."""
+    return {
+        "error_model": "numpy",
+        # Kernels allocate nothing, so reference counting is off: its atomic operations on shared
+        # arrays would make threads wait for each other.
+        "_nrt": False,
+        "no_cfunc_wrapper": True,
+        "no_cpython_wrapper": True,
+        "forceinline": inlined,
+        "pipeline_class": _KernelCompiler if whole else _PartCompiler,
+    }
