@@ -186,7 +186,7 @@ def scattered(observables, **images):
     state = np.tile(np.eye(size)[0], (5, 1))
     images = {name.replace("_", "/"): factor * state for name, factor in images.items()}
     scored = Scored(positions, state / 5, state, state, np.ones(5), images)
-    return dict(zip(observables.names, observables.measure(scored)[0], strict=True))
+    return dict(zip(observables.names, observables.measure([scored])[0][0], strict=True))
 
 
 @pytest.mark.parametrize(
@@ -229,7 +229,7 @@ def test_thinning_keeps_every_walker_equally_often():
     random, one, kept = np.random.default_rng(3), np.ones((50, 1)), np.zeros(50)
     for _ in range(600):
         scored = Scored(random.normal(size=(50, 3, 3)), one, one, one, np.arange(50))
-        thin = Walkers(system, scored).thinned(3)
+        thin, _ = Walkers(system, scored).thinned(3)
         kept[thin.scored.plain] += thin.product / 600
     assert np.abs(kept - 1).max() < 3.5 * math.sqrt(2 / 600)
 

@@ -13,6 +13,7 @@ from mcfqmc.kernels.jets import add_slope, along, clear, image_of_distance, iner
 from mcfqmc.kernels.jit import inline, routine
 from mcfqmc.kernels.layout import EXPONENT_WIDTH, GUIDE_ENERGY, LOG_GUIDE, Work
 from mcfqmc.kernels.simd import Vector, full, lanes, maximum, minimum, sqrt
+from mcfqmc.kernels.stars import add_stars
 from mcfqmc.kernels.tables import TabledGuide, evaluate_tabled
 
 _LARGEST = 120.0  # of an exponent, so that no square overflows
@@ -129,13 +130,11 @@ def to_directions(guide: TabledGuide, work: Work) -> None:
 
 
 @routine
-def absorb(guide: TabledGuide, work: Work) -> None:
-    """After `to_directions`, add Q's part to `work.force` and `work.scalars`."""
-    if not guide.exponent.width:
-        return
+def _add_triangles(guide: TabledGuide, work: Work) -> tuple[Vector, Vector]:
+    """Add the gradient of Q's pairs and triangles to `work.force`. Returns their sum and its ∇²."""
     _bounded(guide, work)
     f, width = lanes(work.functions), guide.exponent.width
-    total, laplacian = full(0.0), -1.0 * _squared_force(work)
+    total, laplacian = full(0.0), full(0.0)
     for p in range(len(guide.pairs)):
         row = _row(guide, work, p)
         value, slope, curve = _series(work, row, guide.exponent.pairs, guide.pairs[p, 2], 0, width)
@@ -150,6 +149,21 @@ def absorb(guide: TabledGuide, work: Work) -> None:
         slope = f[_row(guide, work, p) + width, _SLOPE]
         laplacian += (inertia(guide, p) * (guide.dimensions - 1)) * slope * lanes(work.pair)[p, 1]
         add_slope(guide, work, work.force, 0, p, slope)
+    return total, laplacian
+
+
+@routine
+def absorb(guide: TabledGuide, work: Work) -> None:
+    """After `to_directions`, add Q's part to `work.force` and `work.scalars`."""
+    if not (guide.exponent.width or guide.stars.pairs.size):
+        return
+    total, laplacian = full(0.0), -1.0 * _squared_force(work)
+    if guide.exponent.width:
+        value, curve = _add_triangles(guide, work)
+        total, laplacian = total + value, laplacian + curve
+    if guide.stars.pairs.size:
+        value, curve = add_stars(guide, work)
+        total, laplacian = total + value, laplacian + curve
     lanes(work.scalars)[LOG_GUIDE] += total
     lanes(work.scalars)[GUIDE_ENERGY] -= guide.kinetic * (laplacian + _squared_force(work))
 
@@ -158,7 +172,7 @@ def absorb(guide: TabledGuide, work: Work) -> None:
 def evaluate_whole(guide: TabledGuide, work: Work) -> None:
     """As `evaluate_tabled`, with Q. Of `work.pair`, only the squared distances are the same."""
     evaluate_tabled(guide, work)
-    if guide.exponent.width:
+    if guide.exponent.width or guide.stars.pairs.size:
         to_directions(guide, work)
         absorb(guide, work)
         for p in range(len(guide.pairs)):

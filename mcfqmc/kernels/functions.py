@@ -87,13 +87,19 @@ def uniform(stream: Array) -> Vector:
     return 2.0 - reinterpret((bits >> 12) | 0x3FF0000000000000)
 
 
+@inline
+def on_circle(turn: Vector) -> tuple[Vector, Vector]:
+    """The cosine and sine of 2π (turn - 1/2), for a turn between 0 and 1."""
+    half = (turn - 0.5) * math.pi
+    sin, cos = half * polynomial(half * half, _SIN), polynomial(half * half, _COS)
+    return cos * cos - sin * sin, 2.0 * sin * cos
+
+
 @routine
 def fill_normal(stream: Array, target: Array) -> None:
     """Standard normal numbers by Box and Muller, into an even number of rows."""
     out = lanes(target)
     for row in range(0, len(target), 2):
         radius = sqrt(-2.0 * log(uniform(stream)))
-        half = (uniform(stream) - 0.5) * math.pi
-        sin, cos = half * polynomial(half * half, _SIN), polynomial(half * half, _COS)
-        out[row] = radius * (cos * cos - sin * sin)
-        out[row + 1] = radius * (2.0 * sin * cos)
+        cos, sin = on_circle(uniform(stream))
+        out[row], out[row + 1] = radius * cos, radius * sin

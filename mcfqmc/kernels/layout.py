@@ -12,8 +12,21 @@ from mcfqmc.arrays import Array
 from mcfqmc.kernels.simd import LANES, aligned
 
 
+class StarForms(NamedTuple):
+    """S; see `kernels.stars`. There is none if `pairs` is empty."""
+
+    length: float
+    arms: int  # toward each species
+    species: Array  # (A,)
+    pairs: Array  # (kinds, degree + 1), rising powers
+    forms: Array  # (species, 2, slots, slots) symmetric, of the numbers and of the vectors
+
+
 class Guide(NamedTuple):
-    """ψ = exp Σ_pairs u(r), u = polynomial(2x - 1) + a r x + b r², with x = r / (r + length)."""
+    """ψ = exp Σ_pairs u(r), u = polynomial(2x - 1) + a r x + b r², with x = r / (r + length).
+
+    A trial function multiplies it by exp S, and Metropolis chains do not.
+    """
 
     dimensions: int
     mobility: Array  # (A,) 1/√m, and 0 for a fixed particle
@@ -22,6 +35,7 @@ class Guide(NamedTuple):
     length: float
     polynomial: Array  # (kinds, degree + 1), rising powers
     tails: Array  # (kinds, 2) a and b
+    stars: StarForms
 
 
 class Forces(NamedTuple):
@@ -74,9 +88,11 @@ class Work(NamedTuple):
     potential: Array  # (C, C)
     local: Array  # (4, C) TRIAL χ/ψ, POTENTIAL Vχ/ψ, ENERGY Hχ/ψ and WEIGHT (W + ε) χ/ψ
     couplings: Array  # (n, 3); see `kernels.operators`
+    arms: Array  # (A × slots, ARM_ROWS); see `kernels.stars`
 
 
 EXPONENT_WIDTH = 10  # at most
+ARM_ROWS = 17
 LOG_GUIDE, GUIDE_LAPLACIAN = 0, 1
 GUIDE_ENERGY = 1  # a tabled guide gives the spin-free Hψ/ψ in the Laplacian's place
 TRIAL, POTENTIAL, ENERGY, WEIGHT = 0, 1, 2, 3
@@ -91,7 +107,7 @@ def new_work(
     shapes = [(rows,), (rows,), (rows + rows % 2,), (pairs, 2 + guide.dimensions), (2,)]
     functions += 0 if isinstance(guide, Guide) else pairs * (EXPONENT_WIDTH + 1)
     shapes += [(functions, 3), (jets, 2 + rows), (particles,), (side, side)]
-    shapes += [(4, components), (couplings, 3)]
+    shapes += [(4, components), (couplings, 3), (particles * guide.stars.forms.shape[2], ARM_ROWS)]
     stops = list(itertools.accumulate(map(math.prod, shapes), initial=0))
     block, ends = aligned(stops[-1]), itertools.pairwise(stops)
     return Work(*(block[a:b].reshape(*s, LANES) for (a, b), s in zip(ends, shapes, strict=True)))

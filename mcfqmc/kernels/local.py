@@ -17,6 +17,7 @@ from mcfqmc.kernels.layout import (
     Work,
 )
 from mcfqmc.kernels.simd import Vector, cubic_rows, floor, full, lanes, maximum, minimum, sqrt
+from mcfqmc.kernels.stars import add_stars, star_changes
 
 
 @inline
@@ -175,6 +176,10 @@ def _guide_curvature(work: Work) -> Vector:
 def evaluate(guide: Guide, forces: Forces, program: Program, work: Work) -> None:
     """From `work.position`, fill the rest of `work`."""
     evaluate_guide(guide, work)
+    if guide.stars.pairs.size:
+        value, laplacian = add_stars(guide, work)
+        lanes(work.scalars)[LOG_GUIDE] += value
+        lanes(work.scalars)[GUIDE_LAPLACIAN] += laplacian
     _potential(guide, forces, work)
     run_program(guide, program, work)
     jets, local, matrix = lanes(work.jets), lanes(work.local), lanes(work.potential)
@@ -207,13 +212,15 @@ def evaluate_many(
     values: Array,
     terms: Array,
     matrices: Array,
+    changes: Array,
 ) -> None:
     """Evaluate at `positions` (batches, rows, LANES).
 
     Fills `log_guide` (batches, LANES) and `values` (3, C, batches, LANES), as in `Work.local`.
     Unless they are empty, `matrices` (C, C, batches, LANES) gets V, and `terms` (2, outputs,
     batches, LANES) gets each term B of P and H ψ B / ψ, without the off-diagonal part of V, both
-    times `scales` (batches, 1, LANES).
+    times `scales` (batches, 1, LANES). `changes` (batches, parameters, 2, LANES) gets those of
+    `star_changes`.
     """
     jets = lanes(work.jets)
     for batch in range(len(positions)):
@@ -230,6 +237,8 @@ def evaluate_many(
             diagonal = lanes(work.potential)[program.outputs[n, 1], program.outputs[n, 1]]
             energy = diagonal * value - forces.kinetic * (curvature * value + image)
             lanes(terms)[0, n, batch], lanes(terms)[1, n, batch] = scale * value, scale * energy
+        if len(changes):
+            star_changes(guide, work, changes[batch])
         for row in range(len(matrices)):
             for column in range(len(matrices)):
                 lanes(matrices)[row, column, batch] = lanes(work.potential)[row, column]

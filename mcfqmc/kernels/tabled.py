@@ -27,6 +27,7 @@ from mcfqmc.kernels.operators import (
     spin_orbit_row,
 )
 from mcfqmc.kernels.simd import Vector, full, lanes
+from mcfqmc.kernels.stars import star_changes
 from mcfqmc.kernels.tables import TabledForces, TabledGuide, evaluate_tabled, look_up, three_body
 
 
@@ -233,3 +234,23 @@ def log_guides(guide: TabledGuide, work: Work, positions: Array, out: Array) -> 
         evaluate_whole(guide, work)
         for part in (LOG_GUIDE, GUIDE_ENERGY):
             lanes(out)[part, batch] = lanes(work.scalars)[part]
+
+
+@kernel
+def evaluate_changes(
+    guide: TabledGuide,
+    forces: TabledForces,
+    work: Work,
+    positions: Array,
+    values: Array,
+    changes: Array,
+) -> None:
+    """With P = 1, fill `values` (3, batches) with ln ψ, V and Hψ/ψ, and `changes` (batches,
+    parameters, 2) as `star_changes` does."""
+    for batch in range(len(positions)):
+        for row in range(len(work.position)):
+            lanes(work.position)[row] = lanes(positions)[batch, row]
+        lanes(values)[2, batch] = _surroundings(guide, forces, work)
+        lanes(values)[0, batch] = lanes(work.scalars)[LOG_GUIDE]
+        lanes(values)[1, batch] = lanes(work.potential)[0, 0]
+        star_changes(guide, work, changes[batch])

@@ -10,7 +10,7 @@ import numpy as np
 
 from mcfqmc.arrays import Array
 from mcfqmc.kernels.jit import inline, routine
-from mcfqmc.kernels.layout import GUIDE_ENERGY, LOG_GUIDE, Work
+from mcfqmc.kernels.layout import GUIDE_ENERGY, LOG_GUIDE, StarForms, Work
 from mcfqmc.kernels.simd import Vector, cubic_rows, full, lanes, maximum, minimum, reinterpret
 
 _BITS = 7
@@ -68,6 +68,7 @@ class TabledGuide(NamedTuple):
     scale: float  # 1 / unit²
     splines: Array  # a group of three functions for each kind
     exponent: Exponent
+    stars: StarForms
 
 
 class Sparse(NamedTuple):

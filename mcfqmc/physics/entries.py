@@ -90,13 +90,14 @@ class Entries:
 
     def measure(self, walkers: Walkers) -> dict[str, Array]:
         """An image "term/<entry>" stands for a whole entry. A noncentral one is NaN without it."""
-        found, thin = {}, walkers.thinned(self._stride)
+        found, (thin, kept) = {}, walkers.thinned(self._stride)
         for entry, terms in self._terms.items():
             if (image := walkers.scored.images.get(f"term/{entry}")) is not None:
                 values = walkers.overlap(image)
             elif entry in self._sites:
                 each = zip(terms, self._sites[entry], strict=True)
-                values = np.sum([self._term(thin, term, sites) for term, sites in each], axis=0)
+                values = np.zeros(len(walkers.positions))
+                values[kept] = sum(self._term(thin, term, sites) for term, sites in each)
             else:
                 values = np.full(len(walkers.positions), np.nan)
             found[self._names[entry]] = values

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -149,28 +149,34 @@ class Observables:
             scored = Scored(self.size * positions, one, one, one, one[:, 0], images)
             return tuple(self.scalars(Walkers(system, scored)))
 
-    def measure(self, scored: Scored) -> tuple[Array, Array]:
-        """The scalars <F0|O|set>, and the histograms (rows, BINS)."""
+    def measure(self, sets: Sequence[Scored]) -> tuple[Array, Array]:
+        """For each set the scalars <F0|O|set>, and the histograms (rows, BINS).
+
+        They are measured as one, since most of the time of a small set would go to the calls.
+        """
+        scored, sizes = Scored.joined(sets), [len(each.positions) for each in sets]
         if _plain(scored.images) != _plain(self.supplied):
             raise ValueError(f"The images are {list(scored.images)}, not {list(self.supplied)}.")
         system, positions = self.hamiltonian.system, scored.positions
-        walkers = Walkers(system, scored)
-        bins = {False: self._bins(walkers.radii), True: self._bins(walkers.distances)}
+        walkers, owners = Walkers(system, scored), np.repeat(np.arange(len(sets)), sizes)
+        bins = [self._bins(each).T + BINS * owners for each in (walkers.radii, walkers.distances)]
+
+        def histogram(places: Array, weights: Array) -> Array:
+            return np.bincount(places.ravel(), weights.ravel(), len(sets) * BINS).reshape(-1, BINS)
+
         rows = [
-            np.bincount(
-                bins[row.of_pairs].T[row.sites].ravel(), walkers.shares(row.where).T.ravel(), BINS
-            )
+            histogram(bins[row.of_pairs][row.sites], walkers.shares(row.where).T)
             for row in self.histograms
         ]
         if self.hamiltonian.pair_state:
             shares = (walkers.overlap(scored.images[name]) for name in _plain(scored.images))
-            rows += [np.bincount(bins[True][:, 0], each, BINS) for each in shares]
+            rows += [histogram(bins[True], each) for each in shares]
         elif system.size == 2:
-            distances = walkers.distances[:, 0]
             harmonic = system.symmetry.harmonic(positions[:, 0] - positions[:, 1])
-            inside = distances < self.edges[-1]
-            rows.append(np.bincount(bins[True][:, 0], scored.plain * harmonic * inside, BINS))
-        return np.array([each.sum() for each in self.scalars(walkers).values()]), np.array(rows)
+            inside = walkers.distances[:, 0] < self.edges[-1]
+            rows.append(histogram(bins[True], scored.plain * harmonic * inside))
+        scalars = [np.bincount(owners, each, len(sets)) for each in self.scalars(walkers).values()]
+        return np.stack(scalars, axis=1), np.stack(rows, axis=1)
 
     def _bins(self, distances: Array) -> Array:
         place = np.arcsinh((distances / self.scale).astype(np.float32)) * np.float32(BINS / _REACH)

@@ -1,7 +1,7 @@
 """One set of walkers, as a walk hands it over and as an observable sees it."""
 
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
 from typing import NamedTuple
@@ -25,6 +25,14 @@ class Scored(NamedTuple):
     plain: Array  # (n,) the first weight, free of any factor ψ
     images: Mapping[str, Array] = MappingProxyType({})
     """(n, C) O F0 by name, for operators that only the walk can apply."""
+
+    @classmethod
+    def joined(cls, sets: Sequence["Scored"]) -> "Scored":
+        if len(sets) == 1:
+            return sets[0]
+        *arrays, images = zip(*sets, strict=True)
+        named = {name: np.concatenate([each[name] for each in images]) for name in images[0]}
+        return cls._make([*map(np.concatenate, arrays), named])
 
 
 class Walkers:
@@ -87,14 +95,14 @@ class Walkers:
                 total = np.sum(shares * values, axis=1, where=shares != 0)
         return np.asarray(total)
 
-    def thinned(self, stride: int) -> "Walkers":
-        """Each walker is kept with the chance 1/stride, and then counts `stride` times."""
+    def thinned(self, stride: int) -> tuple["Walkers", Array | slice]:
+        """Each is kept with the chance 1/stride, and counts `stride` times. Also gives which."""
         if stride == 1:
-            return self
+            return self, slice(None)
         # A checksum of the first position is as good as a random number, and needs no stream.
         offset = zlib.crc32(self.positions[0].tobytes())
         kept = np.flatnonzero(np.arange(len(self.positions)) // _RUN % stride == offset % stride)
         positions, weights, trial, potential, plain = (each[kept] for each in self.scored[:5])
         thin = Walkers(self.system, Scored(positions, stride * weights, trial, potential, plain))
         thin.distances = self.distances[kept]
-        return thin
+        return thin, kept

@@ -16,8 +16,18 @@ Feature = tuple[tuple[Any, ...], ...]
 
 
 @dataclass(frozen=True, eq=False)
+class Stars:
+    """S, as in `kernels.stars`."""
+
+    length: float
+    arms: int
+    pairs: Array  # (kinds, n) the coefficients of T_1 … T_n
+    forms: Array  # (species, 2, products) those of two numbers, and of two vectors
+
+
+@dataclass(frozen=True, eq=False)
 class Trial:
-    """χ = ψ P, where ψ = exp Σ_pairs u(r) and P = Σ coefficient × feature.
+    """χ = ψ P, where ψ = exp(S + Σ_pairs u(r)) and P = Σ coefficient × feature.
 
     u = Chebyshev series(2x - 1) + tails[0] r x + tails[1] r², with x = r / (r + length).
     """
@@ -28,6 +38,7 @@ class Trial:
     feature_length: float
     features: tuple[Feature, ...]
     coefficients: Array
+    stars: Stars | None = None
 
 
 Structure = tuple[Any, ...]
@@ -79,6 +90,7 @@ class Exponents:
     shells: Array  # (n, P, width)
     rates: Array = field(default_factory=lambda: np.zeros(0))
     operators: Array = field(default_factory=lambda: np.zeros((0, 0, 0)))  # layer, family, rate
+    stars: Stars | None = None  # a further part of Q
 
 
 @dataclass(frozen=True, eq=False)
@@ -230,4 +242,5 @@ class Plan:
         numbers += [self.sampling.power, self.sampling.size]
         arrays = [numbers, self.grid, self.spans, trial.series, trial.tails, trial.coefficients]
         data = b"".join(np.asarray(each, "<f8").tobytes() for each in arrays)
-        return hashlib.sha256(data + repr(trial.features).encode()).hexdigest()[:16]
+        data += repr(trial.features).encode() + _digest(trial.stars)
+        return hashlib.sha256(data).hexdigest()[:16]

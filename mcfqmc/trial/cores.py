@@ -28,6 +28,7 @@ from mcfqmc.trial.pair import (
     open_core,
     with_well,
 )
+from mcfqmc.trial.stars import compile_stars
 
 _LARGEST_CHANGE = 0.7  # the standard deviation of one step's change of ln ψ
 
@@ -166,6 +167,7 @@ class Cores:
             scale=self.unit**-2.0,
             splines=tables.cubics(values),
             exponent=compile_exponents(system, None),
+            stars=compile_stars(system, None),
         )
 
     def envelopes(self, rows: Array) -> Array:

@@ -17,6 +17,7 @@ from mcfqmc.kernels.layout import EXPONENT_WIDTH
 from mcfqmc.kernels.tables import Exponent
 from mcfqmc.physics.system import System
 from mcfqmc.records import Exponents
+from mcfqmc.trial import stars
 from mcfqmc.trial.structures import odd_pairs
 
 _MOST_PARAMETERS, _MOST_PRODUCTS = 130, 30_000  # of the triangles
@@ -169,7 +170,8 @@ def cost(system: System, exponents: Exponents | None) -> int:
         return 0
     own = _triangles(system, exponents.degree)
     triangles = len(own.sides) * (100 + 8 * own.numbers.shape[1])
-    return len(system.pairs) * (100 + 25 * exponents.pairs.shape[1]) + triangles
+    pairs = len(system.pairs) * (100 + 25 * exponents.pairs.shape[1]) * bool(exponents.pairs.size)
+    return pairs + triangles + stars.cost(system, exponents.stars)
 
 
 def coarse(system: System, like: Exponents, degree: int) -> Exponents:

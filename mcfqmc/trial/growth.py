@@ -8,7 +8,6 @@ functions.
 
 import math
 from dataclasses import fields, replace
-from functools import partial
 
 import numpy as np
 
@@ -67,18 +66,18 @@ class Growth:
     def walked(self) -> TabledGuide:
         return self.shared.guide(self.guide, self.lead)
 
+    def draw(self, count: int, own: Array) -> Points:
+        moves = move_cost(self.system, None) + move_cost(self.system, self.lead)
+        self.seconds += 0.75 * count * moves * spacing(self.system) * SECONDS_PER_OPERATION
+        return self.survey.draw(self.guide, self.lead, own, count)
+
     def points(self, terms: int, own: Array) -> tuple[Points, Points]:
-        """To fit on, and to test on."""
-        count, draw = (
-            max(_POINTS_PER_TERM * terms, self.least_points),
-            partial(self.survey.draw, self.guide, self.lead, own),
-        )
-        moves = (move_cost(self.system, None) + move_cost(self.system, self.lead)) * spacing(
-            self.system
-        )
-        self.seconds += 0.75 * count * moves * SECONDS_PER_OPERATION
-        fit, self._drawn = draw(count), count
-        return fit, fit if self.system.size == 2 else draw(max(count // 3, 4096))
+        """To fit on, and to test on. The price of the first covers both."""
+        self._drawn = count = max(_POINTS_PER_TERM * terms, self.least_points)
+        fit = self.draw(count, own)
+        if self.system.size == 2:
+            return fit, fit
+        return fit, self.survey.draw(self.guide, self.lead, own, max(count // 3, 4096))
 
     def steady(self, step: Step) -> None:
         """Take more points from now on, if their noise would set the size of the state."""

@@ -91,6 +91,11 @@ class Jastrow:
             row[:-1] += np.linalg.lstsq(design, missing)[0][:-1]
         return new
 
+    def roughness(self, smoothing: float) -> Array:
+        """A matrix on the parameters. It is what holds u in check where there are no points."""
+        rough = np.append(smoothing * np.arange(1.0, _PARAMETERS) ** 6, 1e-6)
+        return np.diag(np.kron(np.bincount(self.hamiltonian.system.pairs[:, 2]), rough))
+
     def towards(
         self, distances: Array, now: Array, wanted: Array, smoothing: float
     ) -> tuple["Jastrow", float]:
@@ -104,9 +109,7 @@ class Jastrow:
         sums = np.hstack([self._basis(distances[:, pairs]).sum(axis=1) for pairs in kinds])
         sums -= now @ sums
         covariance = (sums.T * now) @ sums
-        # Roughness is what holds u in check where there are no points.
-        rough = np.append(smoothing * np.arange(1.0, _PARAMETERS) ** 6, 1e-6)
-        penalty = np.diag(np.concatenate([len(pairs) * rough for pairs in kinds]))
+        penalty = self.roughness(smoothing)
         pull = 2 * wanted @ sums - penalty @ self.parameters.ravel()
         # ψ must fall off, and no step may take away more than half of its slope.
         reach = np.array([wanted @ distances[:, pairs].mean(axis=1) for pairs in kinds])

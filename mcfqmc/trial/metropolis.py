@@ -116,16 +116,17 @@ def sample_magnitude(
 ) -> Array:
     """`count` independent points (count, A, d) of |χ|, with `sampling` tuned for ψ itself.
 
-    A run of moves that is reversible for ψ is a proposal for |χ| = ψ |P|, to be accepted with the
-    ratio of |P|.
+    A run of moves that is reversible for ψ is a proposal for |χ|, to be accepted with the
+    ratio of |χ|/ψ.
     """
     chains, moves = thermalised(model, sampling, count, seed)
 
     def magnitude() -> Array:
         values = model.values(chains.positions(chains.batches))
-        return np.abs(values.trial[0]).reshape(-1, 1, LANES)
+        rest = np.exp(values.log_guide - chains.log_guides.ravel()) if model.trial.stars else 1
+        return np.abs(values.trial[0] * rest).reshape(-1, 1, LANES)
 
-    if model.trial.features != ((),):
+    if model.trial.features != ((),) or model.trial.stars:
         now = magnitude()
         for _ in range(_MAGNITUDE_ROUNDS):
             before = chains.batches.copy()

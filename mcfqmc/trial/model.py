@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.physics.system import System
 from mcfqmc.records import Feature, Trial
 from mcfqmc.spec import GaussianTrial, Spec
+from mcfqmc.trial import stars
 from mcfqmc.trial.features import compile_features
 
 _CORE_DEGREE = 28
@@ -27,13 +28,6 @@ def pair_exponent(trial: Trial, kind: int, r: Array) -> Array:
     x, (linear, square) = r / (r + trial.length), trial.tails[kind]
     series = chebyshev.chebval(2 * x - 1, trial.series[kind])
     return np.asarray(series + r * (linear * x + square * r))
-
-
-@cache
-def _to_powers(size: int) -> Array:
-    """Row n is T_n in rising powers."""
-    rows = [chebyshev.cheb2poly(row) for row in np.eye(size)]
-    return np.array([np.pad(row, (0, size - len(row))) for row in rows])
 
 
 def with_slope(series: Array, slope: float) -> Array:
@@ -102,8 +96,9 @@ class Model:
             centre=np.sqrt(system.centre_weights) * np.isfinite(system.masses),
             pairs=system.pairs.astype(np.uint32),
             length=float(trial.length),
-            polynomial=trial.series @ _to_powers(trial.series.shape[1]),
+            polynomial=trial.series @ stars.to_powers(trial.series.shape[1]),
             tails=np.array(trial.tails, float),
+            stars=stars.compile_stars(system, trial.stars),
         )
 
     @cached_property
@@ -118,7 +113,7 @@ class Model:
 
     @cached_property
     def filled(self) -> "Model":
-        """The guide that chains sample: ψ alone, with the hole of any core filled in.
+        """The guide that chains sample: ψ without S, and with the hole of any core filled in.
 
         The residual is largest inside the cores. Points of ψ² would seldom reach them, and would
         give every estimate heavy tails.
@@ -130,7 +125,7 @@ class Model:
             u = pair_exponent(trial, kind, r)
             hole = np.where(r < r[np.argmax(u)], u.max() - u, 0)
             row += share * chebyshev.chebfit(z, hole, len(row) - 1)
-        bare = replace(trial, series=series, features=((),), coefficients=np.ones(1))
+        bare = replace(trial, series=series, features=((),), coefficients=np.ones(1), stars=None)
         return Model(self.hamiltonian, bare)
 
     def new_work(self) -> Work:
@@ -142,7 +137,9 @@ class Model:
     def forces(self) -> Forces:
         return self.hamiltonian.forces
 
-    def _evaluate(self, positions: Array, scale: Array | None = None) -> list[Array]:
+    def _evaluate(
+        self, positions: Array, scale: Array | None = None, changes: int = 0
+    ) -> list[Array]:
         count, size = len(positions), self.hamiltonian.components
         batches = to_lanes(positions.reshape(count, -1))
         outputs, side = (0, 0) if scale is None else (len(self.program.outputs), size)
@@ -150,17 +147,28 @@ class Model:
         arrays = [aligned(*shape, len(batches)) for shape in shapes]
         scales = to_lanes((np.ones(count) if scale is None else scale)[:, None])
         forces, work = self.hamiltonian.forces, self.new_work()
-        evaluate_many(self.guide, forces, self.program, work, batches, scales, *arrays)
+        slopes = aligned(len(batches) * bool(changes), changes, 2)
+        evaluate_many(self.guide, forces, self.program, work, batches, scales, *arrays, slopes)
         flat = batches.shape[0] * batches.shape[2]
+        arrays, shapes = [*arrays, slopes.transpose(2, 1, 0, 3)], [*shapes, (2, changes)]
         return [a.reshape(*s, flat)[..., :count] for a, s in zip(arrays, shapes, strict=True)]
 
     def values(self, positions: Array) -> Values:
         """`positions` is (n, A, d)."""
-        log_guide, local, _, _ = self._evaluate(positions)
+        log_guide, local, *_ = self._evaluate(positions)
         return Values(log_guide, local[TRIAL], local[POTENTIAL], local[ENERGY])
+
+    def star_changes(self, positions: Array) -> tuple[Values, Array]:
+        """With B and L B (2, changes, n), as `kernels.stars.star_changes` has them."""
+        assert self.trial.stars is not None
+        count = len(stars.is_tail(self.trial.stars))
+        log_guide, local, _, _, changes = self._evaluate(positions, None, count)
+        return Values(log_guide, local[TRIAL], local[POTENTIAL], local[ENERGY]), changes
 
     def log_guide(self, positions: Array) -> Array:
         """ln ψ alone, without the cost of P."""
+        if self.trial.features == ((),):
+            return self.values(positions).log_guide
         bare = replace(self.trial, features=((),), coefficients=np.ones(1))
         return Model(self.hamiltonian, bare).values(positions).log_guide
 
@@ -169,7 +177,7 @@ class Model:
 
         The shapes are (m,), (m, n) and (features, n). Both are multiplied by `scale` (n,).
         """
-        _, _, terms, potential = self._evaluate(positions, scale)
+        _, _, terms, potential, _ = self._evaluate(positions, scale)
         owner, component = self._compiled[1], self.program.outputs[:, 1]
         edges = np.searchsorted(component, np.arange(component.max() + 2))
         parts = [slice(*ends) for ends in itertools.pairwise(edges)]

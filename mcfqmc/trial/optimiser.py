@@ -21,6 +21,7 @@ from mcfqmc.trial.jastrow import Jastrow, starting_size
 from mcfqmc.trial.linear import lowest_states, steadied
 from mcfqmc.trial.model import Model, independent
 from mcfqmc.trial.points import Points, Sampler, with_close_pairs
+from mcfqmc.trial.series_forecast import is_gentle, usual_seconds, walk_seconds
 from mcfqmc.trial.solution import Effort, Solution, is_better
 
 _MOST_ROUNDS = 40
@@ -31,8 +32,7 @@ _PAIR_DEGREE = 14
 # threshold, below which the next tier would not repay its cost, however tight the target; and the
 # seconds of walking that this tier is worth.
 _TIERS = ((150, 40_960, 0.04, 1.0), (380, 122_880, 0.2, 5.0), (800, 245_760, 0.0, 30.0))
-# A walk's variance over that of independent points, by the number of particles: Sobol points help.
-_LUCK = (1.0, 1.0, 1.0, 0.2, 1.0, 1.5, 2.0, 2.5, 3.0, 4.0)
+_OUTDONE = 5  # times a rival's walk, which no further tier would make up for
 
 
 @dataclass(frozen=True, eq=False)
@@ -206,32 +206,10 @@ def _refine(search: _Search, jastrow: Jastrow, ratio: float) -> tuple[Jastrow, f
     return best, found.ratio
 
 
-def _is_gentle(found: Optimised) -> bool:
-    """Whether V is nowhere far larger than <T>. Else a small basis hides rare, large errors."""
-    hamiltonian = found.model.hamiltonian
-    r = hamiltonian.length * np.geomspace(1e-3, 3, 40)
-    kinds = range(len(hamiltonian.system.kinds))
-    return max(np.abs(hamiltonian.central(k)(r)).max() for k in kinds) < 5 * found.kinetic
-
-
-def _walk_seconds(found: Optimised, effort: Effort) -> float:
-    """`_usual_seconds`, if that can be trusted to be enough."""
-    return _usual_seconds(found, effort.target) if effort.target and _is_gentle(found) else math.inf
-
-
-def _usual_seconds(found: Optimised, target: float) -> float:
-    """Roughly, for the free walk with this trial function to reach the target."""
-    size, terms = found.model.system.size, len(found.trial.features)
-    point = 1e-9 * (12 * size * size + 0.25 * size * terms) * found.model.hamiltonian.components
-    scale = min(found.kinetic / (size - 1), found.next_energy - found.state.energy)
-    noise = found.state.spread * (1 + 4 * found.state.spread / max(scale, 1e-300))
-    return _LUCK[min(size, len(_LUCK) - 1)] * (noise / target) ** 2 * point
-
-
 def _is_gain(new: Optimised, old: Optimised) -> bool:
     """More terms have heavier tails, and suit Sobol points less. So they must clearly win."""
     share = 0.7 if new.model.system.size == 3 else 1.0
-    return _is_better(new, old) and _usual_seconds(new, 1) < share * _usual_seconds(old, 1)
+    return _is_better(new, old) and usual_seconds(new, 1) < share * usual_seconds(old, 1)
 
 
 class SeriesSearch:
@@ -255,21 +233,22 @@ class SeriesSearch:
     def _of_a_pair(self) -> Optimised:
         return self._refined(Effort())
 
-    def refined(self, effort: Effort) -> Optimised:
-        return self._of_a_pair if self._search.system.size == 2 else self._refined(effort)
+    def refined(self, effort: Effort, rival: float = math.inf) -> Optimised:
+        """`rival` is the `usual_seconds` of another function, to an error of 1."""
+        return self._of_a_pair if self._search.system.size == 2 else self._refined(effort, rival)
 
-    def _refined(self, effort: Effort) -> Optimised:
+    def _refined(self, effort: Effort, rival: float = math.inf) -> Optimised:
         search, threshold, best = self._search, self._threshold, self.rough
-        if search.system.size > 2 and effort.target and _is_gentle(best):
+        if search.system.size > 2 and effort.target and is_gentle(best):
             jastrow, ratio = self._settled
-            if _walk_seconds(best, effort) > 0.1:
+            if walk_seconds(best, effort) > 0.1:
                 features = search.features(ratio * jastrow.length, 125)
                 points = search.points(jastrow, 14_336, 4096)
                 found = search.solve(jastrow, features, ratio, points)
-                if _walk_seconds(found, effort) > 0.2:
+                if walk_seconds(found, effort) > 0.2:
                     found = _steadied(found, points, threshold, search.spread)
                 best = found if _is_better(found, best) else best
-            if _walk_seconds(best, effort) < _TIERS[0][3]:
+            if walk_seconds(best, effort) < _TIERS[0][3]:
                 return best
         jastrow, ratio = _refine(search, *self._settled)
         for number, (budget, count, enough, _) in enumerate(_TIERS):
@@ -284,9 +263,10 @@ class SeriesSearch:
             settled = state.spread < enough * (threshold - state.energy)
             if effort.target and search.system.size == 3 and search.hamiltonian.is_even:
                 # In a smooth force a trimer gains much from each tier.
-                settled &= _usual_seconds(best, effort.target) < 2 * price
-            settled = settled or _walk_seconds(best, effort) < price
+                settled &= usual_seconds(best, effort.target) < 2 * price
+            settled = settled or walk_seconds(best, effort) < price
             settled = settled or (number > 0 and best is not found and search.system.size == 3)
+            settled |= search.system.size > 3 and usual_seconds(best, 1) > _OUTDONE * rival
             if settled or state.energy > threshold or search.system.size == 2:
                 break
             # The small basis that shaped ψ may have missed part of the state.
@@ -299,11 +279,11 @@ def refitted(
 ) -> Optimised | None:
     """A neighbouring problem's trial function with new coefficients, if that is about as good."""
     trial = hint.trial
-    if not isinstance(trial, Trial) or hamiltonian.components > 1:
+    if not isinstance(trial, Trial) or trial.stars or hamiltonian.components > 1:
         return None
     if len(trial.series) != len(hamiltonian.system.kinds):
         return None
     model, count = Model(hamiltonian, trial), 2048 * math.ceil(len(trial.features) / 16)
     found = _solved(model, _points(Sampler(model), model, count, 4096), level, spread)
     is_alike = found.state.spread / found.kinetic < 1.3 * hint.spread / hint.kinetic_energy
-    return found if is_alike or _walk_seconds(found, effort) < _TIERS[0][3] else None
+    return found if is_alike or walk_seconds(found, effort) < _TIERS[0][3] else None

@@ -25,6 +25,7 @@ _FIRST_WORDS = 6
 _MOST_STEPS, _USUAL_STEPS = 20, 8
 _LONGEST = 0.6  # of a step, as `Descent.length` measures it
 _LEAD_DEGREE = 4
+_MOST_WITH_BOTH = 7  # particles, past which triangles cost more than they add to S
 _DEAREST_LEAD = 100_000  # operations, which every move of a chain pays
 
 
@@ -101,6 +102,8 @@ class Polisher:
         own = exponents.blank(
             self._system, samples, growth.offers.walls, growth.hamiltonian.is_even
         )
+        if step.trial.exponents:
+            own = replace(own, stars=step.trial.exponents.stars)
         if self._is_dressed:
             r, weights = samples[0]
             own = dressing.blank(
@@ -124,6 +127,8 @@ class Polisher:
         """Where the force depends on spin, that makes the residual, and Q alone cannot mend it."""
         growth = self._growth
         if growth.level and not growth.vocabulary:
+            return False
+        if growth.lead and growth.lead.stars and self._system.size > _MOST_WITH_BOTH:
             return False
         if self._is_dressed:
             return self._system.size > 2

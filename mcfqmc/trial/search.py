@@ -14,6 +14,7 @@ from mcfqmc.streams import Spread
 from mcfqmc.trial import slow, solution
 from mcfqmc.trial.contest import Contest
 from mcfqmc.trial.cores import Cores
+from mcfqmc.trial.drops import with_stars
 from mcfqmc.trial.forecast import saving, truncation, walk_seconds
 from mcfqmc.trial.growth import LEAST_POINTS, Growth
 from mcfqmc.trial.offers import WIDEST
@@ -146,7 +147,11 @@ class SolvedSearch:
             )
             usual, plain = (growth.attempt(self._size, points, each) for each in shapes)
             shape = plain.shape if _is_better(plain, usual) else shape
-        return self._settled(shape)
+        step = self._settled(shape)
+        is_bound = step.state.energy - 3 * step.doubt < min(growth.threshold, self._bar)
+        if is_bound and not (growth.vocabulary or growth.level or _is_exact(step)):
+            step = growth.last = with_stars(growth, step)
+        return step
 
     def _shapes(self) -> Iterator[list[Shape]]:
         """Lists of changes, each to the best shape so far."""
@@ -217,14 +222,15 @@ class SolvedSearch:
 
     def _from_close_by(self, best: Step) -> Step:
         """A search can slide apart past a bound state, or never cross a barrier. So start anew."""
-        growth, before = self._growth, (self._growth.guide, self._growth.least_points)
-        growth.least_points = LEAST_POINTS
+        growth = self._growth
+        before = growth.guide, growth.lead, growth.least_points
+        growth.least_points, growth.lead = LEAST_POINTS, None
         growth.guide = growth.cores.gaussian(1.5 * float(growth.cores.lengths.max()))
-        growth.last, shape = None, replace(best.shape, rest=growth.guide)
+        growth.last, shape = None, replace(best.shape, rest=growth.guide, exponents=None)
         new = self._settled(shape, 5)
         if new.state.ceiling < min(growth.threshold, best.state.energy) and _is_better(new, best):
             return self._settled(new.shape)
-        (growth.guide, growth.least_points), growth.last = before, best
+        (growth.guide, growth.lead, growth.least_points), growth.last = before, best
         return best
 
     def _shaped(self, best: Step, effort: Effort) -> Step:
@@ -278,7 +284,8 @@ class SolvedSearch:
             return best
         if self._is_worth_polishing(best, effort):
             best = self._polished(best, effort)
-        last = best = self._shaped(best, effort)
+        is_bare = bool(best.shape.exponents and best.model.size == 1 and not growth.vocabulary)
+        last = best = best if is_bare else self._shaped(best, effort)
         misses, most = (
             0,
             _MOST_SUMS if not growth.vocabulary and self._system.size > 8 else _MOST_TERMS,

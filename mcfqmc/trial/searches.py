@@ -1,5 +1,6 @@
 """Which form of trial function suits a problem: the quick series, or the one on the solved pair."""
 
+import functools
 import math
 
 import numpy as np
@@ -9,6 +10,7 @@ from mcfqmc.physics import radial
 from mcfqmc.physics.exact import RadialProblem, breaks
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.streams import Spread
+from mcfqmc.trial.ground import GroundSearch
 from mcfqmc.trial.jastrow import starting_size
 from mcfqmc.trial.optimiser import SeriesSearch
 from mcfqmc.trial.slow import has_heavy_pair
@@ -97,9 +99,17 @@ def best_search(
     memo: Memo,
     bar: float = math.inf,
 ) -> Search:
+    def is_fit(found: Solution) -> bool:
+        return is_clear(found, level, threshold) and not _has_spike(found)
+
+    @functools.cache
+    def series() -> SeriesSearch | None:
+        search = SeriesSearch(hamiltonian, level, threshold, spread)
+        first = search.refined(Effort()) if hamiltonian.system.size == 2 else search.rough
+        return search if is_fit(first) else None
+
     if is_soft(hamiltonian):
-        series = SeriesSearch(hamiltonian, level, threshold, spread)
-        first = series.refined(Effort()) if hamiltonian.system.size == 2 else series.rough
-        if is_clear(first, level, threshold) and not _has_spike(first):
-            return series
+        ground = None if level else GroundSearch.begun(hamiltonian, threshold, spread, series)
+        if found := ground if ground and is_fit(ground.rough) else series():
+            return found
     return solved_search(hamiltonian, level, threshold, spread, memo, bar)

@@ -15,7 +15,7 @@ from mcfqmc.kernels.tables import TabledForces, TabledGuide
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.physics.system import System
 from mcfqmc.records import AnyTrial, Exponents, Sampling, SolvedTrial, Structure, Sums, Words
-from mcfqmc.trial import dressing, exponents
+from mcfqmc.trial import dressing, exponents, stars
 from mcfqmc.trial.cores import Cores
 from mcfqmc.trial.features import compile_features
 from mcfqmc.trial.model import Model, Values
@@ -75,7 +75,10 @@ class Shared:
         if closeness:
             found = found._replace(splines=found.splines + closeness * self.cores.closing)
         system = self.cores.hamiltonian.system
-        return found._replace(exponent=exponents.compile_exponents(system, q)) if q else found
+        if q is None:
+            return found
+        own = stars.compile_stars(system, q.stars)
+        return found._replace(exponent=exponents.compile_exponents(system, q), stars=own)
 
 
 @dataclass(frozen=True, eq=False)
@@ -237,6 +240,17 @@ class SolvedModel:
 
     def log_guide(self, positions: Array) -> Array:
         return log_guide_at(self.guide, positions)
+
+    def star_changes(self, positions: Array) -> tuple[Values, Array]:
+        """As for `Model`, with P = 1."""
+        assert self.trial.exponents and self.trial.exponents.stars
+        count, size = len(positions), len(stars.is_tail(self.trial.exponents.stars))
+        batches = to_lanes(positions.reshape(count, -1))
+        values, changes = aligned(3, len(batches)), aligned(len(batches), size, 2)
+        tabled.evaluate_changes(self.guide, self.forces, self.new_work(), batches, values, changes)
+        logs, potential, energy = values.reshape(3, 1, -1)[..., :count]
+        changes = changes.transpose(2, 1, 0, 3).reshape(2, size, -1)[..., :count]
+        return Values(logs[0], np.ones((1, count)), potential, energy), changes
 
     def _scored(
         self, program: AnyProgram, size: int, positions: Array, scale: Array, changes: bool

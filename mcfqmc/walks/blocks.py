@@ -29,12 +29,18 @@ def over_guide(log_guide: Array) -> Array:
     return np.asarray(np.exp(np.minimum(-log_guide, 300)))
 
 
-def observed(observables: Observables | None, sets: Callable[[], Sequence[Scored]]) -> list[Array]:
-    """The scalars and histograms of K^k χ = χ + G r + … + G (V G)^(k-1) r, from those sets."""
+def observed(
+    observables: Observables | None, sets: Callable[[int], Sequence[Scored]], blocks: int
+) -> list[tuple[Array, Array]]:
+    """For each block, the scalars and histograms of K^k χ = χ + G r + … + G (V G)^(k-1) r.
+
+    `sets` gives those sets of a block.
+    """
     if observables is None:
-        return [np.zeros((0, 0, 0)), np.zeros((0, 0, 0, 0))]
-    measured = [observables.measure(each) for each in sets()]
-    return [np.cumsum(each, axis=0)[None] for each in zip(*measured, strict=True)]
+        return [(np.zeros((0, 0, 0)), np.zeros((0, 0, 0, 0)))] * blocks
+    measured = observables.measure([each for block in range(blocks) for each in sets(block)])
+    sums = (np.cumsum(each.reshape(blocks, 1, -1, *each.shape[1:]), axis=2) for each in measured)
+    return list(zip(*sums, strict=True))
 
 
 def in_blocks(

@@ -82,12 +82,11 @@ class CancellationWalk:
             weights, trial = walkers.weights[part], walkers.trial[part, None]
             potential = trial * walkers.potential[part, None]
             positions = self._positions(walkers, part)
-            return observables.measure(
-                Scored(positions, weights[:, None], trial, potential, weights)
-            )
+            scored = Scored(positions, weights[:, None], trial, potential, weights)
+            return observables.measure([scored])
 
         parts = spread(measure, range(0, len(walkers.points), _SLICE))
-        return [np.sum(each, axis=0) for each in zip(*parts, strict=True)]
+        return [np.sum(each, axis=(0, 1)) for each in zip(*parts, strict=True)]
 
     def _start(self, seed: np.random.SeedSequence, spread: Spread) -> _Set:
         count = self.plan.walkers

@@ -169,16 +169,17 @@ class GuidedWalk:
         sets = (
             [each for each, _ in self._sets(first, paths[0], seen, 1.0)] if self.observables else []
         )
+        measured = observed(
+            self.observables,
+            lambda n: [self._of_block(s, n, volumes[n] if k else 1) for k, s in enumerate(sets)],
+            guiding.sharing,
+        )
 
         def block(n: int) -> Sample:
             residual = residuals[n] - (plan.grid - plan.centre) * norms[n]
             moments = moments_from(weights[n] - residual, residual, fine[n] - biases[n])
-            scalars, histograms = observed(
-                self.observables,
-                lambda: [self._of_block(s, n, volumes[n] if k else 1) for k, s in enumerate(sets)],
-            )
             step_bias = moments_from(0 * residual, 0 * residual, biases[n])
-            return Sample(0, np.array(norms[n]), moments, scalars, histograms, step_bias=step_bias)
+            return Sample(0, np.array(norms[n]), moments, *measured[n], step_bias=step_bias)
 
         blocks = list(map(block, range(guiding.sharing)))
         if keep:

@@ -16,6 +16,7 @@ import numpy as np
 
 from mcfqmc.arrays import Array
 from mcfqmc.kernels.simd import LANES, aligned
+from mcfqmc.kernels.spans import place
 from mcfqmc.physics.system import System
 from mcfqmc.records import Sampling
 from mcfqmc.streams import Purpose, stream
@@ -37,12 +38,15 @@ def _angles(system: System) -> int:
 
 
 @functools.lru_cache(maxsize=2)
-def _sobol(dimensions: int, batches: int, sweeps: int) -> Array:
-    """(dimensions, n) mantissas. The first points are the evenest set, so they become walkers."""
-    count = batches * sweeps * LANES
-    points = mantissas(dimensions, math.ceil(math.log2(count)))[:, :count]
-    ordered = points.reshape(dimensions, sweeps, batches, LANES).swapaxes(1, 2)
-    return np.asarray(ordered.reshape(dimensions, count))
+def _sobol(dimensions: int, batches: int, sweeps: int) -> tuple[Array, Array]:
+    """The mantissas of one batch (dimensions, LANES), and what each batch changes in them.
+
+    The first points are the evenest set, so they go where the walk takes its walkers from.
+    """
+    count, first = batches * sweeps, LANES.bit_length() - 1
+    high = mantissas(dimensions, first + math.ceil(math.log2(count)), first)[:, :count]
+    high = high.reshape(dimensions, sweeps, batches).T.reshape(count, dimensions)
+    return mantissas(dimensions, first), np.ascontiguousarray(high)
 
 
 def _log_density(system: System, spans: Array, odds: Array, log_volume: Array) -> Array:
@@ -52,48 +56,15 @@ def _log_density(system: System, spans: Array, odds: Array, log_volume: Array) -
     return np.asarray(logistic.sum(axis=0) - system.dimensions * relative)
 
 
-def _directions(system: System, uniform: Array) -> Array:
-    """(A - 1, d, n) unit vectors. Mirror images are alike too, so the first azimuth is halved."""
-    d, later = system.dimensions, system.size - 2
-    units = np.zeros((later + 1, d, uniform.shape[1]))
-    units[0, 0] = 1
-    if d == 1:
-        units[1:, 0] = np.where(uniform < 0.5, -1, 1)
-        return units
-    turns = uniform[later:] if d == 3 else uniform
-    # Single precision is several times as fast, and enough for a direction.
-    azimuth = (turns * np.where(np.arange(len(turns)), 2 * np.pi, np.pi)[:, None]).astype("f4")
-    if d == 2:
-        units[1:, 0], units[1:, 1] = np.cos(azimuth), np.sin(azimuth)
-        return units
-    units[1:, 0] = 2 * uniform[:later] - 1
-    units[1:, 1] = np.sqrt(1 - units[1:, 0] ** 2)
-    units[2:, 2] = units[2:, 1] * np.sin(azimuth)
-    units[2:, 1] *= np.cos(azimuth)
-    return units
-
-
 def draw(
     system: System, spans: Array, batches: int, sweeps: int, random: np.random.Generator
 ) -> tuple[Array, Array]:
     """Positions (batches × sweeps, A d, LANES), and the logarithm of their density."""
-    vectors = len(spans)
-    points = _sobol(vectors + _angles(system), batches, sweeps)
-    shift = random.integers(2**BITS, size=(len(points), 1), dtype=np.uint64) | np.uint64(1)
-    uniform = (points ^ shift) * 2.0**-BITS
-    odds = np.log(uniform[:vectors] / (1 - uniform[:vectors]))
-    lengths = np.exp(spans[:, :1] + spans[:, 1:] * odds)
-    norm = lengths[0].copy()
-    for k in range(vectors - 1, 0, -1):
-        norm /= np.sqrt(1 + lengths[k] ** 2)
-        lengths[k] *= norm
-    lengths[0] = norm
-    jacobi = _directions(system, uniform[vectors:]) * lengths[:, None]
-    positions = system.inverse_jacobi @ jacobi.reshape(vectors, -1)
-    starts = aligned(batches * sweeps, system.size * system.dimensions)
-    logs = aligned(len(starts))
-    starts[:] = positions.reshape(starts.shape[1], -1, LANES).swapaxes(0, 1)
-    logs[:] = _log_density(system, spans, odds, np.log(lengths).sum(axis=0)).reshape(logs.shape)
+    low, high = _sobol(len(spans) + _angles(system), batches, sweeps)
+    shift = random.integers(2**BITS, size=(len(low), 1), dtype=np.uint64) | np.uint64(1)
+    starts, logs = aligned(len(high), system.size * system.dimensions), aligned(len(high))
+    scratch, matrix = aligned(len(spans), system.dimensions + 1), system.inverse_jacobi.copy()
+    place(low ^ shift, high, np.array(spans, order="C"), matrix, scratch, starts, logs)
     return starts, logs
 
 
@@ -140,5 +111,9 @@ def fit_spans(model: Model, sampling: Sampling, energy: float) -> Array:
 def turned(positions: Array, random: np.random.Generator) -> Array:
     """Walkers (sets, n, A, d), each turned or mirrored at random, as `draw` fixes their axes."""
     count, d = positions.shape[1], positions.shape[-1]
-    left, _, right = np.linalg.svd(random.normal(size=(count, d, d)))
-    return np.asarray(positions @ (left @ right))
+    turns = random.normal(size=(d, d, count))
+    for row in range(d):  # Gram and Schmidt, for all at once
+        for earlier in turns[:row]:
+            turns[row] -= earlier * np.sum(earlier * turns[row], axis=0)
+        turns[row] /= np.linalg.norm(turns[row], axis=0)
+    return np.asarray(positions @ turns.transpose(2, 0, 1))

@@ -1,6 +1,7 @@
 """The residual walk of one seed: F0 = χ, <f|V = <χ|(E - H0), and walkers carry (H - E) χ."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,9 +17,11 @@ from mcfqmc.trial.metropolis import thermalised
 from mcfqmc.trial.mixer import Mixer
 from mcfqmc.trial.solved import AnyModel, SolvedModel
 from mcfqmc.walks import quasi
-from mcfqmc.walks.blocks import in_blocks, moments_from, observed, over_guide
+from mcfqmc.walks.blocks import BLOCKS, in_blocks, moments_from, observed, over_guide
 
-_OBSERVED_BATCHES = 24  # of each set after the first, whose share of the noise is small
+_OBSERVED_BATCHES = 24  # of each set after the first, at most
+_TASK_WALKERS = 2048
+_RELAXATIONS_BETWEEN = 4  # two blocks that take their points from one batch of chains
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,60 +55,74 @@ class ResidualWalk:
             weights[:, 0] * over_guide(walkers.log_guide[level, batches].ravel()),
         )
 
+    def _thinned(self, walkers: Walkers, random: np.random.Generator) -> list[Scored]:
+        """All sets. Those after the first have a small share of an observable's noise."""
+        batches = len(walkers.size)
+        stride = -(-batches // min(max(batches // 4, 2), _OBSERVED_BATCHES))
+        later = random.integers(stride, size=self.plan.depth - 1).tolist()
+        parts = [slice(0, None, 1), *(slice(start, None, stride) for start in later)]
+        return [self._set(walkers, k, s, s.step / (batches * LANES)) for k, s in enumerate(parts)]
+
+    def _kept(self, walkers: Walkers, keep: int, random: np.random.Generator) -> WalkerSets:
+        depth, count = self.plan.depth, walkers.size.size
+        chosen = np.sort(random.choice(count, min(keep, count), replace=False))
+        scale = over_guide(walkers.log_guide.reshape(depth, count, 1)[:, chosen])
+        every = [self._set(walkers, k, slice(None), 1 / len(chosen)) for k in range(depth)]
+        positions = np.array([each.positions[chosen] for each in every])
+        return WalkerSets(
+            quasi.turned(positions, random) if self.plan.spans.size else positions,
+            np.array([each.weights[chosen] for each in every]) * scale,
+        )
+
     def _starts(
         self, seed: np.random.SeedSequence, random: np.random.Generator, batches: int
-    ) -> tuple[Array, Array]:
-        """The points that measure <χ|r>, and the logarithm of their density."""
-        plan = self.plan
-        if plan.spans.size:
-            return quasi.draw(self.model.system, plan.spans, batches, plan.sweeps, random)
-        model, most = self.model, 8 if self.model.system.size == 2 else 16
-        spacing = min(math.ceil(0.4 * plan.sampling.relaxation), most)
+    ) -> Iterator[tuple[Array, Array]]:
+        """For block after block: the points of <χ|r>, and the logarithm of their density."""
+        plan, model, sampling = self.plan, self.model, self.plan.sampling
+        while plan.spans.size:
+            yield quasi.draw(model.system, plan.spans, batches, plan.sweeps, random)
+        spacing = min(math.ceil(0.4 * sampling.relaxation), 8 if model.system.size == 2 else 16)
         if isinstance(model, SolvedModel):
-            mixer = Mixer.resumed(model.sampled(plan.sampling), plan.sampling, seed)
-            starts = mixer.advance(plan.sampling.power, spacing, batches * plan.sweeps)
-            return starts, plan.sampling.power * (
-                mixer.log_guides - plan.sampling.usual_log
-            ) + 2 * model.usual_logs[0]
-        chains, moves = thermalised(model.filled, plan.sampling, LANES, seed)
-        starts = chains.advance(moves, spacing, batches * plan.sweeps)
-        return starts, moves.power * chains.log_guides
+            while True:
+                mixer = Mixer.resumed(model.sampled(sampling), sampling, seed)
+                starts = mixer.advance(sampling.power, spacing, batches * plan.sweeps)
+                logs = sampling.power * (mixer.log_guides - sampling.usual_log)
+                yield starts, logs + 2 * model.usual_logs[0]
+        chains, moves = thermalised(model.filled, sampling, LANES, seed)
+        while True:
+            starts = chains.advance(moves, spacing, batches * plan.sweeps)
+            yield starts, moves.power * chains.log_guides
+            chains.advance(moves, math.ceil(_RELAXATIONS_BETWEEN * sampling.relaxation))
 
-    def _block(self, seed: np.random.SeedSequence, batches: int, keep: int) -> list[Sample]:
-        model, plan, walk = self.model, self.plan, self._propagation
+    def _blocks(self, seed: np.random.SeedSequence, batches: int, keep: int) -> list[Sample]:
+        model, plan, walk, count = self.model, self.plan, self._propagation, self._sharing
         own, starting, walking = seed.spawn(3)
-        random = np.random.default_rng(own)
-        starts, log_densities = self._starts(starting, random, batches)
-        walkers = new_walkers(batches, plan.depth, starts.shape[1], model.hamiltonian.components)
-        sums, scores = aligned(3), aligned(plan.depth - 1, len(plan.grid))
-        residual_walk(
-            model.guide, model.forces, model.program, model.new_work(),
-            walk, new_stream(walking), starts, log_densities, walkers, sums, scores,
-        )  # fmt: skip
-        count = batches * LANES
-        norm, potential, residual = sums.sum(axis=-1) / (count * plan.sweeps)
-        residual = residual - walk.shifts * norm
-        moments = moments_from(potential - residual, residual, scores.sum(axis=-1) / count)
+        random, stream, work = np.random.default_rng(own), new_stream(walking), model.new_work()
+        batches, keep = -(-batches // count), -(-keep // count)
+        sums, scores = aligned(count, 3), aligned(count, plan.depth - 1, len(plan.grid))
+        shape = batches, plan.depth, len(work.position), model.hamiltonian.components
+        walkers, starts = [], self._starts(starting, random, batches)
+        for n in range(count):
+            walkers.append(new_walkers(*shape))
+            residual_walk(
+                model.guide, model.forces, model.program, work,
+                walk, stream, *next(starts), walkers[n], sums[n], scores[n],
+            )  # fmt: skip
+        measured = observed(self.observables, lambda n: self._thinned(walkers[n], random), count)
 
-        def thinned(level: int) -> Scored:
-            stride = -(-batches // _OBSERVED_BATCHES) if level else 1
-            part = slice(int(random.integers(stride)), None, stride)
-            return self._set(walkers, level, part, stride / count)
+        def block(n: int) -> Sample:
+            norm, potential, residual = sums[n].sum(axis=-1) / (batches * LANES * plan.sweeps)
+            residual, means = residual - walk.shifts * norm, scores[n].mean(axis=-1) / batches
+            moments = moments_from(potential - residual, residual, means)
+            sets = self._kept(walkers[n], keep, random) if keep else None
+            return Sample(0, np.array(norm), moments, *measured[n], sets)
 
-        scalars, histograms = observed(
-            self.observables, lambda: list(map(thinned, range(plan.depth)))
-        )
-        sets = None
-        if keep:
-            chosen = np.sort(random.choice(count, min(keep, count), replace=False))
-            scale = over_guide(walkers.log_guide.reshape(plan.depth, count, 1)[:, chosen])
-            every = [self._set(walkers, k, slice(None), 1 / len(chosen)) for k in range(plan.depth)]
-            positions = np.array([each.positions[chosen] for each in every])
-            sets = WalkerSets(
-                quasi.turned(positions, random) if plan.spans.size else positions,
-                np.array([each.weights[chosen] for each in every]) * scale,
-            )
-        return [Sample(0, np.array(norm), moments, scalars, histograms, sets)]
+        return list(map(block, range(count)))
+
+    @property
+    def _sharing(self) -> int:
+        """Small blocks are walked several to a task, which then pays once for all that is fixed."""
+        return next((n for n in (8, 4, 2) if n * self.plan.walkers <= BLOCKS * _TASK_WALKERS), 1)
 
     def sample(self, seed: np.random.SeedSequence, keep: int, spread: Spread) -> Sample:
-        return in_blocks(self._block, self.plan.walkers, seed, keep, spread)
+        return in_blocks(self._blocks, self.plan.walkers, seed, keep, spread, self._sharing)

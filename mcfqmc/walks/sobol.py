@@ -26,12 +26,15 @@ def _directions(polynomial: int, first: list[int], count: int) -> list[int]:
     return numbers[:count]
 
 
-def mantissas(dimensions: int, log_count: int) -> Array:
-    """(dimensions, 2**log_count) integers of `BITS` bits, in the order of the Gray code."""
+def mantissas(dimensions: int, log_count: int, first: int = 0) -> Array:
+    """(dimensions, 2**log_count) integers of `BITS` bits, in the order of the Gray code.
+
+    With `first`, only one of each run of 2**first. The rest are these xor those of the first run.
+    """
     rows = [_directions(each[0], list(each[1:]), log_count) for each in _TABLE[: dimensions - 1]]
     numbers = np.array([[1] * log_count, *rows], np.uint64)
     points = np.zeros((dimensions, 1), np.uint64)
-    for bit in range(log_count):
+    for bit in range(first, log_count):
         step = numbers[:, [bit]] << np.uint64(BITS - 1 - bit)
         points = np.hstack([points, points[:, ::-1] ^ step])
     return points

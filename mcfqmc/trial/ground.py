@@ -1,0 +1,134 @@
+"""The quick way to the lowest level of a soft force: χ = exp(S + Σ u), with no polynomial.
+
+Newton's method first gives u the least energy, and that is the guide. Then it adds S. A few dozen
+parameters do what hundreds of terms of P would, since an exponent holds all their products.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from mcfqmc.physics.hamiltonian import Hamiltonian
+from mcfqmc.records import Stars
+from mcfqmc.streams import Spread
+from mcfqmc.trial import stars
+from mcfqmc.trial.jastrow import Jastrow, starting_size
+from mcfqmc.trial.model import Model
+from mcfqmc.trial.newton import Slopes, StarFit
+from mcfqmc.trial.optimiser import Optimised, SeriesSearch
+from mcfqmc.trial.points import Points, Sampler
+from mcfqmc.trial.series_forecast import usual_seconds, walk_seconds
+from mcfqmc.trial.solution import Effort, is_better
+
+_MOST_ROUNDS, _ROUND_POINTS = 12, 2048
+_SMOOTHING, _STIFFNESS = 1e-4, 1e-2
+_DEGREE, _ARMS = 12, 4
+_POINTS_PER_PARAMETER = 100
+_SECONDS_FOR_LENGTHS, _SECONDS_FOR_TERMS = 0.3, 1.0  # of walking, that either search is worth
+
+
+def _guide(start: Jastrow, sampler: Sampler, spread: Spread) -> tuple[Jastrow, Slopes] | None:
+    """None if u does not settle, as when nothing is bound."""
+    hamiltonian, jastrow = start.hamiltonian, start
+    system, shape = hamiltonian.system, start.parameters.shape
+    blank = stars.blank(system, start.length, shape[1] - 1)
+    order = np.roll(np.arange(start.parameters.size).reshape(shape), -1, axis=1).ravel()
+    for _ in range(_MOST_ROUNDS):
+        model = Model(hamiltonian, replace(jastrow.trial(), stars=blank))
+        slopes = Slopes.on(model, sampler.draw(model, _ROUND_POINTS), spread).only(order)
+        most = np.full(shape, np.inf)
+        most[:, -1] = -0.5 * jastrow.parameters[:, -1]  # ψ must go on falling off
+        now, stiffness = jastrow.parameters.ravel(), jastrow.roughness(_SMOOTHING)
+        step = slopes.step(now, stiffness, 4.0, most.ravel())
+        jastrow = replace(jastrow, parameters=(now + step).reshape(shape))
+        if slopes.length(step) < 0.1:
+            return jastrow, slopes.only(np.isin(order % shape[1], range(4)))
+    return None
+
+
+class GroundSearch:
+    """Where its function would make the walk long, that of a `SeriesSearch` may take its place."""
+
+    def __init__(
+        self,
+        guide: tuple[Jastrow, Slopes],
+        sampler: Sampler,
+        threshold: float,
+        spread: Spread,
+        series: Callable[[], SeriesSearch | None],
+    ) -> None:
+        self._sampler, self._threshold, self._spread = sampler, threshold, spread
+        self._series, self._excitation = series, guide[1].excitation()
+        self._guide = Model(guide[0].hamiltonian, guide[0].trial())
+        self._size = guide[0].length
+
+    @classmethod
+    def begun(
+        cls,
+        hamiltonian: Hamiltonian,
+        threshold: float,
+        spread: Spread,
+        series: Callable[[], SeriesSearch | None],
+    ) -> "GroundSearch | None":
+        """None if the problem does not suit it. `series` gives None if that form does not."""
+        system = hamiltonian.system
+        if system.size == 2 or hamiltonian.components > 1 or not system.is_scalar:
+            return None
+        start = Jastrow.of_size(hamiltonian, starting_size(hamiltonian) or hamiltonian.length)
+        sampler = Sampler(Model(hamiltonian, start.trial()))
+        guide = _guide(start, sampler, spread)
+        return guide and cls(guide, sampler, threshold, spread, series)
+
+    def _model_with(self, own: Stars) -> Model:
+        return Model(self._guide.hamiltonian, replace(self._guide.trial, stars=own))
+
+    def _points(self, arms: int, share: int = 1) -> tuple[Points, Points]:
+        """To fit on, and to test on."""
+        size = len(stars.parameters(stars.blank(self._guide.system, 1.0, _DEGREE, arms)))
+        count = 1024 * share * round(_POINTS_PER_PARAMETER * size / 1024)
+        return self._sampler.draw(self._guide, count), self._sampler.draw(self._guide, 3072 * share)
+
+    def _fitted(self, length: float, arms: int, points: tuple[Points, Points]) -> Optimised:
+        own = stars.blank(self._guide.system, length, _DEGREE, arms)
+        fit = StarFit.around(self._model_with, own, points[0], _STIFFNESS, self._spread)
+        for _ in range(5):
+            slopes, before = fit.slopes(own, points[0]), stars.parameters(own)
+            own = fit.stepped(own, slopes, 0.5)
+            if slopes.length(stars.parameters(own) - before) < 0.02:
+                break
+        slopes = fit.slopes(own, points[1])
+        above = slopes.state.energy + 1.1 * self._excitation
+        return Optimised(self._model_with(own), [slopes.state], above, slopes.kinetic)
+
+    @cached_property
+    def rough(self) -> Optimised:
+        points = self._points(_ARMS)
+        logs = np.log(self._guide.system.distances(points[1].positions)).mean(axis=1)
+        reach = math.exp(points[1].weights(self._guide) @ logs)
+        # Around a wide state the functions must still resolve the potential.
+        return self._fitted(0.85 * reach * min(1, 1.5 * self._size / reach) ** 0.6, _ARMS, points)
+
+    def _richer(self) -> Optimised:
+        """With another arm and the best of a few lengths, if that repays its cost."""
+        assert self.rough.trial.stars is not None
+        length, points = self.rough.trial.stars.length, self._points(_ARMS + 1, 2)
+        found = [self._fitted(length, _ARMS, points)]
+        found += [self._fitted(ratio * length, _ARMS + 1, points) for ratio in (0.7, 1, 1.4)]
+        fair = [each for each in found[1:] if is_better(each, found[0], 1.0)]
+        return min([found[0], *fair], key=lambda each: usual_seconds(each, 1.0))
+
+    def refined(self, effort: Effort) -> Optimised:
+        def is_quick(found: Optimised, seconds: float) -> bool:
+            is_near = found.state.spread < 0.2 * found.gap(self._threshold)
+            return is_near and walk_seconds(found, effort) < seconds
+
+        if is_quick(self.rough, _SECONDS_FOR_LENGTHS):
+            return self.rough
+        best = self._richer()
+        if is_quick(best, _SECONDS_FOR_TERMS) or not (series := self._series()):
+            return best
+        other = series.refined(effort, usual_seconds(best, 1.0))
+        return min(other, best, key=lambda each: usual_seconds(each, 1.0))
