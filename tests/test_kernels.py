@@ -100,7 +100,7 @@ def _steps(guide, work, walk, now, stream, out):
 @pytest.mark.parametrize("force", [0.0, 1.0, 50.0])
 def test_a_step_samples_the_greens_function_with_bounded_weights_however_steep_the_guide(force):
     binding, empty = 2.0, np.zeros(0)
-    guide = Guide(3, np.ones(1), np.zeros(1), empty, 1.0, empty, empty)
+    guide = Guide(3, np.ones(1), np.zeros(1), empty, 1.0, empty, empty, empty)
     work = Work(*[aligned(4)] * len(Work._fields))._replace(position=aligned(3))
     walk = residual.Propagation(-binding, np.zeros(1), fast_rate=9.0, stiffness=1.0, freedom=3)
     now, out = aligned(6), aligned(20_000, 2)

@@ -20,17 +20,21 @@ class Code(NamedTuple):
     object_file: bytes
 
 
-def target() -> tuple[str, ...]:
-    """All that machine code depends on, beside its source."""
+@functools.cache
+def _host() -> tuple[str, ...]:
     import llvmlite
-    from llvmlite import binding
 
+    llvm = _llvm()
     try:
-        features = binding.get_host_cpu_features().flatten()
+        features = llvm.get_host_cpu_features().flatten()
     except RuntimeError:  # LLVM cannot read them on every system
         features = ""
-    host = binding.get_process_triple(), binding.get_host_cpu_name(), features
-    return llvmlite.__version__, *host, *(os.environ.get(f"NUMBA_{each}", "") for each in _SETTINGS)
+    return llvmlite.__version__, llvm.get_process_triple(), llvm.get_host_cpu_name(), features
+
+
+def target() -> tuple[str, ...]:
+    """All that machine code depends on, beside its source."""
+    return *_host(), *(os.environ.get(f"NUMBA_{each}", "") for each in _SETTINGS)
 
 
 @functools.cache

@@ -237,8 +237,12 @@ def star_changes(guide: Any, work: Work, out: Array) -> None:
             g, at_i, at_j = 2.0 * lowest * f, sj * stars.arms, si * stars.arms
             for m in range(n + 1):
                 for part, product in enumerate(_crossed(guide, r, rate, n, m)):
-                    terms[_form_row(guide, si, part, at_i + n, at_i + m), 1] += mj * mj * g * product
-                    terms[_form_row(guide, sj, part, at_j + n, at_j + m), 1] += mi * mi * g * product
+                    terms[_form_row(guide, si, part, at_i + n, at_i + m), 1] += (
+                        mj * mj * g * product
+                    )
+                    terms[_form_row(guide, sj, part, at_j + n, at_j + m), 1] += (
+                        mi * mi * g * product
+                    )
                 g *= lowest
             f *= lowest
     for i in range(len(guide.mobility)):

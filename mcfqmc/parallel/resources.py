@@ -4,6 +4,7 @@ import contextlib
 import math
 import os
 import resource
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -18,6 +19,8 @@ if TYPE_CHECKING:  # MPI starts from here, before anything slow is imported
     from mcfqmc.spec import Spec
 
 Value = TypeVar("Value")
+
+_TASKS = f"{WORKER}-task"
 
 
 def _number(text: str) -> int | None:
@@ -98,7 +101,7 @@ class Workers:
     def __init__(self, threads: int, cpus: set[int] | None = None) -> None:
         """`cpus` are those to run on, if not the process's own."""
         self._leader = ThreadPoolExecutor(1, WORKER, _move_to, (cpus,))
-        self._pool = ThreadPoolExecutor(threads, WORKER, _move_to, (cpus,)) if threads > 1 else None
+        self._pool = ThreadPoolExecutor(threads, _TASKS, _move_to, (cpus,)) if threads > 1 else None
         self._cancelled = False
 
     def start(self, function: Callable[[], Value]) -> Future[Value]:
@@ -110,7 +113,9 @@ class Workers:
                 raise CancelledError
             return function(item)
 
-        return self._pool.map(task, items) if self._pool else map(task, items)
+        # A task that shared out tasks of its own would wait for threads that all wait too.
+        is_task = threading.current_thread().name.startswith(_TASKS)
+        return self._pool.map(task, items) if self._pool and not is_task else map(task, items)
 
     def cancel(self) -> None:
         """For good. What is running ends at its next task, and nobody waits for that."""

@@ -116,4 +116,4 @@ def merge(paths: Sequence[Path], target: Path, overwrite: bool = False) -> Resul
             if run.parts:
                 run.spec = run.spec.model_copy(update={"seeds": tuple(run.seeds[: limits.SEEDS])})
             run.unbound = None if run.parts else merger.unbound
-            return output.save(run).result
+            return output.finish(run).result

@@ -230,7 +230,7 @@ class _Leader:
                 forget_stages(output.path)
                 self._walk(run, output, earlier)
             run.seconds = earlier + time.monotonic() - self.began
-            result = output.save(run).result
+            result = output.finish(run).result
             forget_stages(output.path)
             return result
 

@@ -56,18 +56,23 @@ class Output:
         self._journal, self._token = None, stored.token
         return stored.run
 
-    def save(self, run: Run) -> Summary:
-        """Write a snapshot, and from now on fetch the run's seeds from it."""
-        began, summary = time.monotonic(), summarise(run, self._name)
+    def finish(self, run: Run) -> Summary:
+        """Write the last snapshot. The run's seeds can no longer be fetched."""
+        summary = summarise(run, self._name)
         self._check_lock()
         write_run(self.path, run, summary)
         with writing(self.path):
             journal_path(self.path).unlink(missing_ok=True)
+        return summary
+
+    def save(self, run: Run) -> None:
+        """Write a snapshot, and from now on fetch the run's seeds from it."""
+        began = time.monotonic()
+        self.finish(run)
         for part, saved in zip(run.parts, self._load().parts, strict=True):
             part.fetchers = saved.fetchers
         now = time.monotonic()
         self._due = now + max((now - began) / SNAPSHOT_SHARE, LEAST_SECONDS_BETWEEN_SNAPSHOTS)
-        return summary
 
     def add(self, run: Run, sample: Sample) -> None:
         """Keep one more seed of the run's first part."""

@@ -29,7 +29,9 @@ def with_stars(growth: Growth, step: Step) -> Step:
     reach = math.exp(np.log(system.distances(step.test.positions)).mean(axis=1) @ step.density)
     sharpest = float(growth.cores.lengths.max()) if growth.offers.is_walled else math.inf
     own = stars.blank(system, min(0.85 * reach, sharpest), _DEGREE, _ARMS)
-    plain = replace(step.trial, rest=growth.guide, terms=Sums(reach, ((),)), coefficients=np.ones(1))
+    plain = replace(
+        step.trial, rest=growth.guide, terms=Sums(reach, ((),)), coefficients=np.ones(1)
+    )
 
     def exponents(given: Stars) -> Exponents:
         none = np.zeros((len(system.kinds), 0))

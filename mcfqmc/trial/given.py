@@ -3,7 +3,7 @@
 import math
 
 from mcfqmc.streams import Spread
-from mcfqmc.trial.linear import means_on, state_on
+from mcfqmc.trial.linear import measured_on
 from mcfqmc.trial.mixer import Survey
 from mcfqmc.trial.solution import Solution
 from mcfqmc.trial.solved import SolvedModel
@@ -17,5 +17,5 @@ def as_it_is(model: SolvedModel, spread: Spread) -> Solution:
     survey = Survey(model.shared, model.shared.cores.start(), spread)
     for count in (0, _POINTS):  # the chains need a first draw to get there
         points = survey.draw(trial.guide, trial.lead, trial.rest, count)
-    energy, potential = means_on(model, points)
-    return Solution(model, [state_on(model, points)], math.inf, abs(energy - potential))
+    state, kinetic = measured_on(model, points)
+    return Solution(model, [state], math.inf, kinetic)

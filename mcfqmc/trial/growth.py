@@ -17,14 +17,14 @@ from mcfqmc.memo import Memo, Stage
 from mcfqmc.physics.exact import Level
 from mcfqmc.records import Exponents, SolvedTrial, Words
 from mcfqmc.streams import Spread
-from mcfqmc.trial.linear import State, judged, means_on, state_on
+from mcfqmc.trial.linear import State, judged, means_on, measured_on
 from mcfqmc.trial.mixer import Survey, spacing
 from mcfqmc.trial.offers import Offers
 from mcfqmc.trial.points import Points, scatter
 from mcfqmc.trial.selection import Matrices, Penalty
 from mcfqmc.trial.slow import is_slow, points_to_settle
 from mcfqmc.trial.solution import RESOLVED, break_up_scale, fragments_binding
-from mcfqmc.trial.solved import SECONDS_PER_OPERATION, Shared, SolvedModel, log_guide_at, move_cost
+from mcfqmc.trial.solved import SECONDS_PER_OPERATION, Shared, SolvedModel, move_cost
 from mcfqmc.trial.step import Shape, Step
 from mcfqmc.trial.vocabulary import Vocabulary
 
@@ -109,7 +109,7 @@ class Growth:
         if self.system.size == 2:
             return np.zeros(len(points.positions))
         guides = self.walked, self.shared.guide(self.survey.compact)
-        logs = [log_guide_at(each, points.positions) for each in guides]
+        logs = [self.shared.log_guide(each, points.positions) for each in guides]
         shares = points.log_measure + 2 * np.array(logs)
         depth = -np.max(shares - np.logaddexp.reduce(shares, axis=1, keepdims=True), axis=0)
         return np.asarray(
@@ -180,16 +180,15 @@ class Growth:
 
     def measured(self, step: Step, model: SolvedModel, test: Points, work: float) -> Step:
         """With another function for the level, found in `work` seconds. Those below are stale."""
-        state, self.seconds = state_on(model, test), self.seconds + work
+        (state, kinetic), self.seconds = measured_on(model, test), self.seconds + work
         trial = replace(
             model.trial, coefficients=state.coefficients, guide=self.guide, lead=self.lead
         )
-        energy, potential = means_on(model, test)
         return replace(
             step,
             model=self._levelled(trial, test, state),
             states=[*step.states[:-1], state],
-            kinetic=abs(energy - potential),
+            kinetic=kinetic,
             shape=replace(step.shape, rest=trial.rest, exponents=trial.exponents),
             test=test,
             seconds=work,
@@ -245,7 +244,7 @@ class Growth:
         """
         test, wanted = step.test, step.density
         rest, now = (step.trial.rest, step.model.guide) if own else (self.guide, self.walked)
-        logs = test.log_measure + 2 * log_guide_at(now, test.positions)
+        logs = test.log_measure + 2 * self.shared.log_guide(now, test.positions)
         weights = np.exp(logs - logs.max()), wanted
         rest, change = self.cores.fit(rest, step.terms, weights, stiffness)
         if self._is_hemmed_in(step):
@@ -299,7 +298,7 @@ class Growth:
         values, weights = model.values(test.positions), test.weights(model)
         squares = weights * np.sum((values.energy - step.state.energy * values.trial) ** 2, axis=0)
         wanted = 0.6 * step.state.density + 0.4 * squares / (squares.sum() + 1e-300)
-        logs = test.log_measure + 2 * log_guide_at(model.walked, test.positions)
+        logs = test.log_measure + 2 * self.shared.log_guide(model.walked, test.positions)
         both = np.exp(logs - logs.max()), wanted / wanted.sum()
         guide = self.cores.fit(model.trial.guide, step.terms, both, 0.1)[0]
         return replace(
@@ -308,7 +307,9 @@ class Growth:
 
     def _levelled(self, trial: SolvedTrial, points: Points, state: State) -> SolvedModel:
         guides = map(self.shared.guide, (trial.rest, trial.guide), (trial.exponents, trial.lead))
-        own, walked = (float(state.density @ log_guide_at(g, points.positions)) for g in guides)
+        own, walked = (
+            float(state.density @ self.shared.log_guide(g, points.positions)) for g in guides
+        )
         return SolvedModel(self.shared, replace(trial, usual_logs=(own, walked)))
 
     def reach_level(self) -> None:
@@ -319,7 +320,7 @@ class Growth:
             points = self.points(0, self.guide)[0]
             r = self.system.distances(points.positions)[:, 0]
             wanted = np.exp(points.log_measure) * sum(wave(r) ** 2 for wave in waves)
-            logs = points.log_measure + 2 * log_guide_at(
+            logs = points.log_measure + 2 * self.shared.log_guide(
                 self.shared.guide(self.guide), points.positions
             )
             weights = np.exp(logs - logs.max()), wanted / wanted.sum()

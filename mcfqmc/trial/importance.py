@@ -17,9 +17,9 @@ from mcfqmc.trial.metropolis import relaxation, rounded_size
 from mcfqmc.trial.mixer import Mixer, Survey, closing
 from mcfqmc.trial.model import Values
 from mcfqmc.trial.points import Points
-from mcfqmc.trial.solved import SolvedModel, log_guide_at
+from mcfqmc.trial.solved import SolvedModel
 
-_SURVEYED, _STORED = 24_576, 128
+_SURVEYED, _STORED, _MIXERS = 24_576, 128, 4
 _REMOTE = 3e4  # a point's share of <r|r> over its share of ψ²
 _TAIL_WEIGHT = 0.07  # of the root of the fourth moment, beside the variance
 
@@ -43,11 +43,11 @@ def _best(
     terms = weights * np.sum(values.trial * (values.energy - energy * values.trial), axis=0)
     norms, terms = norms / norms.sum(), np.abs(terms) / (np.abs(terms).sum() + 1e-300)
     terms += 0.1 * norms
-    now = _shares(points.log_measure + 2 * log_guide_at(model.walked, points.positions))
-    wanted, functions = (terms + 0.3 * norms) / 1.4, shared.cores.terms(points.positions)
+    now = _shares(points.log_measure + 2 * model.shared.log_guide(model.walked, points.positions))
+    wanted, functions = (terms + 0.3 * norms) / 1.4, shared.rest_terms(points.positions)
     rest = shared.cores.fit(model.trial.guide, functions, (now, wanted), 0.1)[0]
     plain, close = (
-        log_guide_at(shared.guide(rest, model.trial.lead, each), points.positions)
+        shared.log_guide(shared.guide(rest, model.trial.lead, each), points.positions)
         for each in (0.0, 1.0)
     )
     costs = {}
@@ -65,7 +65,9 @@ def _best(
 def _residual(model: SolvedModel, points: Points, values: Values, energy: float) -> Residual:
     weights = _shares(points.log_measure + 2 * values.log_guide)
     squares = weights * np.sum((values.energy - energy * values.trial) ** 2, axis=0)
-    walked = _shares(points.log_measure + 2 * log_guide_at(model.walked, points.positions))
+    walked = _shares(
+        points.log_measure + 2 * model.shared.log_guide(model.walked, points.positions)
+    )
     is_remote = squares > _REMOTE * squares.sum() * walked
     norm = weights @ np.sum(values.trial**2, axis=0)
     return Residual(math.sqrt(squares.sum() / norm), float(squares[is_remote].sum() / norm))
@@ -79,21 +81,28 @@ def tune(model: SolvedModel, energy: float, spread: Spread) -> tuple[Sampling, R
     values = model.values(points.positions)
     rest, power, closeness = _best(model, points, values, energy)
     guide = model.shared.guide(rest, trial.lead, closeness)
-    logs = log_guide_at(guide, points.positions)
+    logs = model.shared.log_guide(guide, points.positions)
     shares = np.cumsum(_shares(points.log_measure + power * logs))
     chosen = np.searchsorted(shares, (np.arange(_STORED) + 0.5) / _STORED)
     start = points.positions[chosen]
     start = start - np.einsum("i,nid->nd", system.centre_weights, start)[:, None]
     step = 0.1 * guide.length * math.sqrt(system.masses.min())
-    mixer = Mixer(guide, start, step, stream(Purpose.TUNING))
-    mixer.tune(power, 25)
-    _, moves = relaxation(
-        system, 0.1 * guide.length, lambda n: mixer.positions(mixer.advance(power, n, 100))
-    )
-    stored, mixer.guide = mixer.positions(mixer.batches), model.walked
-    mixer.advance(2.0, math.ceil(8 * moves))
-    size = rounded_size(mixer.positions(mixer.advance(2.0, math.ceil(moves), 20)))
-    density = (stored, rest, closeness, float(logs[chosen].mean()))
-    return Sampling(power, mixer.step, 0.0, size, moves, *density), _residual(
-        model, points, values, energy
-    )
+    seeds = enumerate(stream(Purpose.TUNING).spawn(_MIXERS))
+    mixers = [Mixer(guide, start[n::_MIXERS], step, seed) for n, seed in seeds]
+
+    def drawn(power: float, moves: int, samples: int) -> Array:
+        """(samples × chains, A, d)."""
+        parts = spread(lambda each: each.positions(each.advance(power, moves, samples)), mixers)
+        joined = np.hstack([each.reshape(samples, -1, *start.shape[1:]) for each in parts])
+        return joined.reshape(-1, *start.shape[1:])
+
+    list(spread(lambda each: each.tune(power, 25), mixers))
+    step = float(np.exp(np.mean(np.log([each.step for each in mixers]))))
+    positions, moves = relaxation(system, 0.1 * guide.length, lambda n: drawn(power, n, 100))
+    for each in mixers:
+        each.guide = model.walked
+    drawn(2.0, math.ceil(8 * moves), 1)
+    size = rounded_size(drawn(2.0, math.ceil(moves), 20))
+    density = (positions[-_STORED:], rest, closeness, float(logs[chosen].mean()))
+    residual = _residual(model, points, values, energy)
+    return Sampling(power, step, 0.0, size, moves, *density), residual

@@ -142,20 +142,22 @@ def _state(energy: float, vector: Array, table: Array) -> State:
     return State(scale * vector, float(energy + mean), float(error), deviation, density / norm)
 
 
-def state_on(model: Any, points: Points) -> State:
-    """Of a model's own function."""
-    values, root = model.values(points.positions), np.sqrt(points.weights(model))
+def measured_on(model: Any, points: Points) -> tuple[State, float]:
+    """A model's own function, and its kinetic energy."""
+    values = model.values(points.positions)
+    root = np.sqrt(points.shares(values.log_guide))
     trial, image = root * values.trial, root * values.energy
     energy = float(np.vdot(trial, image) / np.vdot(trial, trial))
     residual = image - energy * trial
     table = [(trial**2).sum(0), (trial * residual).sum(0), (residual**2).sum(0), trial[0]]
-    return _state(energy, model.trial.coefficients, np.array(table))
+    potential = float(np.vdot(trial, root * values.potential) / np.vdot(trial, trial))
+    return _state(energy, model.trial.coefficients, np.array(table)), abs(energy - potential)
 
 
 def means_on(model: Any, points: Points) -> tuple[float, float]:
     """<H> and <V> of a model's own function."""
     values = model.values(points.positions)
-    bra = points.weights(model) * values.trial
+    bra = points.shares(values.log_guide) * values.trial
     norm = np.sum(bra * values.trial)
     return float(np.sum(bra * values.energy) / norm), float(np.sum(bra * values.potential) / norm)
 

@@ -8,13 +8,12 @@ import numpy as np
 
 from mcfqmc.arrays import Array
 from mcfqmc.records import Stars
-from mcfqmc.streams import Spread
+from mcfqmc.streams import Spread, in_parts
 from mcfqmc.trial import stars
 from mcfqmc.trial.linear import State
 from mcfqmc.trial.points import Points, scatter
 from mcfqmc.trial.solved import AnyModel
 
-_TASK = 1024  # points
 _PROBES = 512
 _LONGEST = 0.5  # of a step: the standard deviation of its change of ln χ
 _TEMPERING = 0.8  # of the weights in the variance, since a walk's points also go where χ is small
@@ -33,16 +32,15 @@ class Slopes:
 
     @classmethod
     def on(cls, model: AnyModel, points: Points, spread: Spread) -> "Slopes":
-        parts = np.array_split(points.positions, -(-len(points.positions) // _TASK))
         _ = model.guide, model.program, model.forces  # before the threads ask for them
-        values, changes = zip(*spread(model.star_changes, parts), strict=True)
+        values, changes = zip(*in_parts(model.star_changes, points.positions, spread), strict=True)
         log_guide, _, (potential,), (energies,) = map(np.hstack, zip(*values, strict=True))
-        exponent = points.log_measure + 2 * log_guide
-        weights = np.exp(exponent - exponent.max())
-        weights /= weights.sum()
+        weights = points.shares(log_guide)
         both = np.concatenate(changes, axis=-1)
         if not (is_reached := weights > 1e-40).all():  # deep in a core a square would overflow
-            potential, energies, both = (np.where(is_reached, x, 0) for x in (potential, energies, both))
+            potential, energies, both = (
+                np.where(is_reached, x, 0) for x in (potential, energies, both)
+            )
         both -= (both @ weights)[..., None]
         both[1] *= -model.forces.kinetic
         kinetic = abs(float(weights @ (energies - potential)))

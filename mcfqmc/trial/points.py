@@ -28,7 +28,11 @@ class Points:
 
     def weights(self, model: Any) -> Array:
         """(n,) for ψ², summing to 1."""
-        exponent = self.log_measure + 2 * model.log_guide(self.positions)
+        return self.shares(model.log_guide(self.positions))
+
+    def shares(self, log_guide: Array) -> Array:
+        """The same from ln ψ."""
+        exponent = self.log_measure + 2 * log_guide
         weights = np.exp(exponent - exponent.max())
         return np.asarray(weights / weights.sum())
 

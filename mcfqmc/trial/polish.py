@@ -15,10 +15,10 @@ from mcfqmc.records import Words
 from mcfqmc.trial import dressing, exponents
 from mcfqmc.trial.descent import Descent, Tangents
 from mcfqmc.trial.growth import Growth
-from mcfqmc.trial.linear import State, state_on
+from mcfqmc.trial.linear import State, measured_on
 from mcfqmc.trial.points import Points
 from mcfqmc.trial.selection import Matrices, Penalty
-from mcfqmc.trial.solved import SECONDS_PER_OPERATION, SolvedModel, log_guide_at
+from mcfqmc.trial.solved import SECONDS_PER_OPERATION, SolvedModel
 from mcfqmc.trial.step import Step
 
 _FIRST_WORDS = 6
@@ -54,11 +54,11 @@ class Polisher:
             found = each.energy + each.error + weight * each.spread**2
             return found if math.isfinite(found) else math.inf
 
-        before, tried = state_on(step.model, test), {}
+        before, tried = measured_on(step.model, test)[0], {}
         for damping in self._damping * 3.0 ** np.arange(-2, 16):
             if descent.length(change := descent.step(damping * scale)) < _LONGEST:
                 moved = descent.moved(change)
-                tried[merit(state_on(tangents.model_with(*moved), test))] = damping, *moved
+                tried[merit(measured_on(tangents.model_with(*moved), test)[0])] = damping, *moved
                 if len(tried) > 3 or (
                     len(tried) > 1 and min(tried) < merit(before) + 0.3 * before.error
                 ):
@@ -92,7 +92,7 @@ class Polisher:
         growth.guide = growth.fitted(step, 0.01, False)[0]
         lead = growth.lead or (own and exponents.coarse(self._system, own, _LEAD_DEGREE))
         if lead and exponents.cost(self._system, lead) < _DEAREST_LEAD:
-            logs = test.log_measure + 2 * log_guide_at(growth.walked, test.positions)
+            logs = test.log_measure + 2 * growth.shared.log_guide(growth.walked, test.positions)
             now = np.exp(logs - logs.max())
             growth.lead = exponents.fitted(self._system, lead, test.positions, now, step.density)
 

@@ -53,7 +53,7 @@ def vocabulary_for(hamiltonian: Hamiltonian, level: int) -> Vocabulary | None:
 def search_for(
     hamiltonian: Hamiltonian, level: int, threshold: float, spread: Spread, memo: Memo, bar: float
 ) -> Search:
-    system, shared = hamiltonian.system, Shared(Cores(hamiltonian))
+    system, shared = hamiltonian.system, Shared(Cores(hamiltonian), spread)
     words = vocabulary_for(hamiltonian, level)
 
     def search(waves: Sequence[Wave], bar: float) -> SolvedSearch:
@@ -69,7 +69,7 @@ def search_for(
 def like_a_gaussian(hamiltonian: Hamiltonian, width: float, spread: Spread) -> SolvedModel:
     """The solved pair inside any core, times about exp(-r²/2 width²), and the simplest term."""
     words = vocabulary_for(hamiltonian, 0)
-    growth = Growth(Shared(Cores(hamiltonian)), words, 0, 0.0, spread, forgetful, "")
+    growth = Growth(Shared(Cores(hamiltonian), spread), words, 0, 0.0, spread, forgetful, "")
     growth.guide = growth.cores.gaussian(width)
     model = growth.attempt(1, growth.points(1, growth.guide), Shape(growth.guide, 0.5)).model
     return model.part(np.arange(1), np.ones(1))

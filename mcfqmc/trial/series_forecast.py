@@ -10,6 +10,7 @@ from mcfqmc.trial.solution import Effort, Solution
 
 # A walk's variance over that of independent points, by the number of particles: Sobol points help.
 _LUCK = (1.0, 1.0, 1.0, 0.2, 1.0, 1.5, 2.0, 2.5, 3.0, 4.0)
+_SMOOTH = 0.25  # of that, with S: its residual has far less fine detail than a polynomial leaves
 
 
 def is_gentle(found: Solution) -> bool:
@@ -34,4 +35,5 @@ def usual_seconds(found: Solution, target: float) -> float:
     point += 2e-11 * stars.cost(model.system, model.trial.stars)
     scale = min(found.kinetic / (size - 1), found.next_energy - found.state.energy)
     noise = found.state.spread * (1 + 4 * found.state.spread / max(scale, 1e-300))
-    return _LUCK[min(size, len(_LUCK) - 1)] * (noise / target) ** 2 * point
+    luck = _LUCK[min(size, len(_LUCK) - 1)] * (_SMOOTH if model.trial.stars and size < 9 else 1)
+    return luck * (noise / target) ** 2 * point

@@ -15,6 +15,7 @@ from mcfqmc.kernels.tables import TabledForces, TabledGuide
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.physics.system import System
 from mcfqmc.records import AnyTrial, Exponents, Sampling, SolvedTrial, Structure, Sums, Words
+from mcfqmc.streams import Spread, in_parts
 from mcfqmc.trial import dressing, exponents, stars
 from mcfqmc.trial.cores import Cores
 from mcfqmc.trial.features import compile_features
@@ -57,6 +58,7 @@ class Shared:
     """What is slow to build, and stays the same from one trial function to the next."""
 
     cores: Cores
+    spread: Spread = map
     _orbits: dict[tuple[Structure, ...], Orbits] = field(default_factory=dict)
     _guides: dict[bytes, TabledGuide] = field(default_factory=dict)
 
@@ -65,6 +67,17 @@ class Shared:
 
     def keep(self, orbits: Orbits) -> None:
         self._orbits[orbits.seeds] = orbits
+
+    def log_guide(self, guide: TabledGuide, positions: Array) -> Array:
+        """`log_guide_at`, on all threads if Q makes it dear."""
+        if not (guide.exponent.width or guide.stars.arms):
+            return log_guide_at(guide, positions)
+        return np.concatenate(in_parts(partial(log_guide_at, guide), positions, self.spread))
+
+    def rest_terms(self, positions: Array) -> tuple[Array, Array]:
+        """`Cores.terms`, on all threads."""
+        sums, means = zip(*in_parts(self.cores.terms, positions, self.spread), strict=True)
+        return np.vstack(sums), np.hstack(means)
 
     def guide(self, rest: Array, q: Exponents | None = None, closeness: float = 0.0) -> TabledGuide:
         """With `closeness`, each pair gains about that power of 1/r."""
@@ -233,13 +246,18 @@ class SolvedModel:
 
     def values(self, positions: Array) -> Values:
         """`positions` is (n, A, d)."""
+        _ = self.program, self.guide, self.forces  # before the threads ask for them
+        parts = in_parts(self._values, positions, self.shared.spread)
+        return Values._make(map(np.hstack, zip(*parts, strict=True)))
+
+    def _values(self, positions: Array) -> Values:
         count = len(positions)
         logs, values = self.local(to_lanes(positions.reshape(count, -1)))
         values = values.reshape(*values.shape[:2], -1)[..., :count]
         return Values(logs.ravel()[:count], values[TRIAL], values[POTENTIAL], values[ENERGY])
 
     def log_guide(self, positions: Array) -> Array:
-        return log_guide_at(self.guide, positions)
+        return self.shared.log_guide(self.guide, positions)
 
     def star_changes(self, positions: Array) -> tuple[Values, Array]:
         """As for `Model`, with P = 1."""

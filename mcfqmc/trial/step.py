@@ -42,7 +42,7 @@ class Step(Solution):
 
     @cached_property
     def terms(self) -> tuple[Array, Array]:
-        return self.model.shared.cores.terms(self.test.positions)
+        return self.model.shared.rest_terms(self.test.positions)
 
     @property
     def density(self) -> Array:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mcfqmc.analysis.pool import jackknife_error
-from mcfqmc.records import Plan
+from mcfqmc.records import Plan, Trial
 from mcfqmc.spec import Spec
 from mcfqmc.trial.model import Model
 from mcfqmc.walks import quasi
@@ -17,6 +17,7 @@ _DEEPEST = 11
 _MOST_SWEEPS = 32
 _EVALUATIONS_PER_BLOCK = 28_000  # at least, unless that is more than a target needs
 _SEEDS, _SMALLEST_BLOCK = 8, 128
+_LONG = 16  # full blocks in place of each of those seeds' blocks
 _EASY = 3000  # the spread of the local energy over the target, below which a small pilot will do
 _HARD = 20_000  # and above which a trimer takes full blocks
 
@@ -46,12 +47,16 @@ def plan_residual(spec: Spec, plan: Plan, pilot: Pilot, target: float | None) ->
     best = 0.5 * direct / max(walked, 1e-6 * direct, 1e-300) * math.sqrt(2 * depth)
     # Sobol points gain more in a full block than in the pilot's, and the walk must keep up.
     most = _MOST_SWEEPS // 2 if plan.spans.size else _MOST_SWEEPS
+    most = 2 * _MOST_SWEEPS if isinstance(plan.trial, Trial) and plan.trial.stars else most
     sweeps = 2 ** round(math.log2(np.clip(np.nan_to_num(best), 1, most)))
     # They are also evenest in powers of two.
     block = min(2 ** math.ceil(math.log2(_EVALUATIONS_PER_BLOCK / (sweeps + depth))), LARGEST_BLOCK)
     if target and pilot.model.system.size > 2:  # a pair's seeds are for its observables
-        variance = (direct**2 * 2 / sweeps + walked**2) * walkers / BLOCKS
-        needed = np.nan_to_num(variance / (_SEEDS * target**2), nan=block)
+
+        def variance(sweeps: int) -> float:
+            return (direct**2 * 2 / sweeps + walked**2) * walkers / BLOCKS
+
+        needed = np.nan_to_num(variance(sweeps) / (_SEEDS * target**2), nan=block)
         # A loosely bound state's radius is noisy, and is not what the target asks for.
         is_loose = spec.observables and plan.kinetic_energy > 3 * abs(plan.estimate)
         least = min(_SMALLEST_BLOCK * (8 if is_loose else 1), block)
@@ -60,6 +65,10 @@ def plan_residual(spec: Spec, plan: Plan, pilot: Pilot, target: float | None) ->
             # they are rounded up, but half of a full one goes further than the pilot suggests.
             needed = min(math.sqrt(2) * needed, max(needed, block) / 2)
             needed = block if plan.spread > _HARD * target else needed
+        # In a long run Sobol points repay blocks that are longer still.
+        is_long = plan.spans.size and needed > _LONG * block
+        block = min(4 * block, LARGEST_BLOCK) if is_long else block
         block = 2 ** round(math.log2(np.clip(needed, least, block)))
-        sweeps = min(sweeps, 8) if needed < block / 4 else sweeps
+        while sweeps > 2 and variance(sweeps // 2) < 0.5 * block * _SEEDS * target**2:
+            sweeps //= 2  # even the smallest blocks would give more than is asked for
     return replace(plan, depth=depth, sweeps=sweeps, walkers=spec.walkers or BLOCKS * block)
