@@ -21,7 +21,7 @@ from tests.batch_helpers import (
     finished,
     remembered_plans,  # noqa: F401
 )
-from tests.helpers import ROOT, WELL, invoke, invoke_json, write_spec
+from tests.helpers import ROOT, WELL, bosons, invoke, invoke_json, write_spec
 
 pytestmark = pytest.mark.usefixtures("remembered_plans")
 
@@ -124,6 +124,16 @@ def test_help_loads_nothing_heavy():
     assert "--seed" in done.stdout
     assert "click" in loaded
     assert not loaded & {"numba", "matplotlib", "numpy"}
+
+
+def test_a_soft_run_with_a_warm_cache_loads_neither_numba_nor_scipy():
+    spec = write_spec(bosons(4, target_error=0.01))
+    assert invoke("run", spec).exit_code == 0
+    done = finished("run", spec, "--overwrite", PYTHONPROFILEIMPORTTIME="1")
+    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert done.returncode == 0
+    assert "llvmlite.binding" in loaded
+    assert not loaded & {"numba", "matplotlib", "scipy"}
 
 
 def test_the_manual_has_every_command_option_and_field():

@@ -31,7 +31,7 @@ def run(output, count, problem=PAIR):
 def leave_in_journal(output, count, monkeypatch):
     """Extend an output, and fail before its last snapshot."""
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(Output, "save", lambda *_: 1 / 0)
+        patch.setattr(Output, "finish", lambda *_: 1 / 0)
         run(output, count)
 
 

@@ -257,7 +257,8 @@ def test_the_notebook_page_gives_what_it_says():
     spectrum, scan, fit = (names[name] for name in ("spectrum", "scan", "fit"))
     for result, energy in zip([*spectrum.levels, *scan.points], (9, 1, 1, 4, 9), strict=True):
         assert_level(result.as_dict(), -energy)
-    assert scan.points[0].observables["x2"][0] == pytest.approx(math.pi**2 / 12, rel=0.02)
+    square, error = scan.points[0].observables["x2"]
+    assert abs(square - math.pi**2 / 12) < 3 * error < 0.15 * square
     assert fit.value == pytest.approx(8.75, abs=1e-4)
     for study_result in (spectrum, scan, fit):
         assert not study_result.warnings

@@ -1,26 +1,36 @@
 """S for the lowest level of many bosons on the solved pair, such as a drop of helium.
 
-Triangles cost A³ at every move of a chain, and S only A². It knows too little of angles to hold a
-rigid cluster, and there it is found wanting and left out.
+Triangles cost A³ at every move of a chain, and S only A². Where it does little, it is left out.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from mcfqmc.records import Exponents, Stars, Sums
+from mcfqmc.records import Stars, Sums
 from mcfqmc.trial import stars
+from mcfqmc.trial.exponents import of_stars
 from mcfqmc.trial.growth import Growth
-from mcfqmc.trial.newton import StarFit
+from mcfqmc.trial.newton import Slopes, StarFit
 from mcfqmc.trial.solution import is_better
 from mcfqmc.trial.solved import SECONDS_PER_OPERATION, SolvedModel
 from mcfqmc.trial.step import Step
 
 _DEGREE, _ARMS = 12, 4
-_STIFFNESS = 0.03
-_MOST_ROUNDS, _POINTS_PER_PARAMETER = 10, 256
+_STIFFNESS, _STIFFENING = 0.1, 10
+_MOST_ROUNDS, _POINTS_PER_PARAMETER = 12, 256
 _NEEDED_GAIN = 0.7  # the share of the spread that may be left
+
+
+def _gain(new: Slopes, old: Slopes) -> float:
+    """In standard errors of the energy. Either the energy or the spread alone could be fooled."""
+    ours, theirs = new.state, old.state
+    fall = theirs.energy - ours.energy + 0.1 * (theirs.spread - ours.spread)
+    if ours.spread > 1.5 * theirs.spread:
+        return -math.inf
+    return fall / math.hypot(theirs.error, min(ours.error, theirs.error))
 
 
 def with_stars(growth: Growth, step: Step) -> Step:
@@ -33,33 +43,34 @@ def with_stars(growth: Growth, step: Step) -> Step:
         step.trial, rest=growth.guide, terms=Sums(reach, ((),)), coefficients=np.ones(1)
     )
 
-    def exponents(given: Stars) -> Exponents:
-        none = np.zeros((len(system.kinds), 0))
-        return Exponents(none, none, 0, none[0], np.zeros((0, len(system.pairs), 0)), stars=given)
-
     def model_with(given: Stars) -> SolvedModel:
-        return SolvedModel(growth.shared, replace(plain, exponents=exponents(given)))
+        return SolvedModel(growth.shared, replace(plain, exponents=of_stars(system, given)))
 
     count = _POINTS_PER_PARAMETER * len(stars.parameters(own))
     fit = StarFit.around(model_with, own, step.test, _STIFFNESS, growth.spread)
-    best, least, last = own, math.inf, math.inf
+    best: tuple[Stars, Slopes, Callable[[], None]] | None = None
+    first, idle = growth.survey.marked(), 0
     for _ in range(_MOST_ROUNDS):
-        growth.lead = exponents(own)
+        growth.lead = of_stars(system, own)
         slopes = fit.slopes(own, growth.draw(count, growth.guide))
         growth.seconds += 2 * count * stars.cost(system, own) * SECONDS_PER_OPERATION
-        # The spread is the judge, since chains that lag behind S can show any energy.
-        if not (spread := slopes.state.spread) < 1.1 * least:
+        gain = _gain(slopes, best[1]) if best else math.inf
+        if best and not gain > -3:  # S has run away, and the chains with it
+            own, slopes, restore = best
+            fit = replace(fit, stiffness=_STIFFENING * fit.stiffness)
+            restore()
+        else:
+            best, idle = (own, slopes, growth.survey.marked()), 0 if gain > 2 else idle + 1
+        if idle == 2:
             break
-        best, least = own, min(spread, least)
-        if spread > 0.95 * last:
-            break
-        own, last = fit.stepped(own, slopes, 2.0), spread
-    growth.lead = exponents(best)
-    test = growth.draw(count, growth.guide)
-    found = growth.measured(step, model_with(best), test, 0.0)
-    found = replace(found, seconds=max(step.seconds, 0.2 * (growth.seconds - spent)))
+        own = fit.stepped(own, slopes, 2.0)
+    assert best is not None
+    growth.lead = of_stars(system, best[0])
+    found = growth.measured(step, model_with(best[0]), growth.draw(count, growth.guide), 0.0)
     if is_better(found, step, 0.1) and found.state.spread < _NEEDED_GAIN * step.state.spread:
         above = step.next_energy + min(found.state.energy - step.state.energy, 0)
-        return replace(found, next_energy=above)
+        seconds = max(step.seconds, 0.2 * (growth.seconds - spent))
+        return replace(found, next_energy=above, seconds=seconds)
     growth.lead = None
+    first()
     return step

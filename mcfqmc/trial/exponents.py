@@ -16,7 +16,7 @@ from mcfqmc.arrays import Array
 from mcfqmc.kernels.layout import EXPONENT_WIDTH
 from mcfqmc.kernels.tables import Exponent
 from mcfqmc.physics.system import System
-from mcfqmc.records import Exponents
+from mcfqmc.records import Exponents, Stars
 from mcfqmc.trial import stars
 from mcfqmc.trial.structures import odd_pairs
 
@@ -99,6 +99,12 @@ def blank(
     )
     triangles = np.zeros(len(_triangles(system, degree).orders))
     return Exponents(np.array(maps), pairs, degree, triangles, shells)
+
+
+def of_stars(system: System, own: Stars) -> Exponents:
+    """Q = S."""
+    none = np.zeros((len(system.kinds), 0))
+    return Exponents(none, none, 0, none[0], np.zeros((0, len(system.pairs), 0)), stars=own)
 
 
 def _parts(exponents: Exponents) -> list[Array]:

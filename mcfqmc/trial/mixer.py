@@ -1,6 +1,7 @@
 """Chains that sample a power of a tabled guide, and the optimiser's points from them."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -39,7 +40,7 @@ class Mixer:
     ) -> None:
         self.guide, self.step, self.shape = guide, float(step), positions.shape[1:]
         self.batches = to_lanes(positions.reshape(len(positions), -1))
-        self.stream, self.work = new_stream(seed), new_work(guide)
+        self.stream = new_stream(seed)
         self.acceptance, self.log_guides = math.nan, aligned(0)  # of the last `advance`
 
     @classmethod
@@ -76,7 +77,7 @@ class Mixer:
         count, rows, _ = self.batches.shape
         taken, self.log_guides = aligned(samples * count, rows), aligned(samples * count)
         self.acceptance = mix(
-            self.guide, self.work, float(power), self.step, self.stream, self.batches,
+            self.guide, new_work(self.guide), float(power), self.step, self.stream, self.batches,
             aligned(2 * rows + 2), moves, taken, self.log_guides,
         )  # fmt: skip
         return taken
@@ -143,6 +144,16 @@ class Survey:
         self.compact = compact
         if system.size > 2:
             list(spread(lambda n: self._mixers[n].tune(self._powers[n], 12), range(GROUPS)))
+
+    def marked(self) -> Callable[[], None]:
+        """A function that puts the chains back where they are now."""
+        places = [(each.batches.copy(), each.step) for each in self._mixers]
+
+        def restore() -> None:
+            for mixer, (batches, step) in zip(self._mixers, places, strict=True):
+                mixer.batches[:], mixer.step = batches, step
+
+        return restore
 
     def draw(self, rest: Array, lead: Exponents | None, own: Array, count: int) -> Points:
         mixers, system, shared = self._mixers, self._system, self._shared

@@ -148,7 +148,8 @@ class Model:
         scales = to_lanes((np.ones(count) if scale is None else scale)[:, None])
         forces, work = self.hamiltonian.forces, self.new_work()
         slopes = aligned(len(batches) * bool(changes), changes, 2)
-        evaluate_many(self.guide, forces, self.program, work, batches, scales, *arrays, slopes)
+        results = [*arrays, slopes]
+        evaluate_many(self.guide, forces, self.program, work, batches, scales, *results)
         flat = batches.shape[0] * batches.shape[2]
         arrays, shapes = [*arrays, slopes.transpose(2, 1, 0, 3)], [*shapes, (2, changes)]
         return [a.reshape(*s, flat)[..., :count] for a, s in zip(arrays, shapes, strict=True)]

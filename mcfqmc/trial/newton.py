@@ -126,11 +126,15 @@ class StarFit:
         stiffness: float,
         spread: Spread,
     ) -> "StarFit":
-        """S would run wild where there are no points. So some of them are shrunk and stretched, and
-        S is charged for its change on the way there."""
+        """S would run wild where there are no points. So some of them are shrunk or stretched, or
+        lose one particle, and S is charged for its change on the way there."""
         random, usual = np.random.default_rng(0), points.positions[:_PROBES]
-        sizes = random.uniform(-1, 1.5, (len(usual), 1, 1))
-        sizes = sizes + 0.3 * random.normal(size=(*usual.shape[:2], 1)) * (sizes > 0.25)
+        sizes = np.zeros((*usual.shape[:2], 1))
+        sizes[::2] = random.uniform(-1, 2, (len(sizes[::2]), 1, 1))
+        strays = np.arange(1, len(usual), 2)
+        sizes[strays, random.integers(usual.shape[1], size=len(strays)), 0] = (
+            strays / len(usual) * 3
+        )
         probes = (usual - usual.mean(axis=1, keepdims=True)) * np.exp(sizes)
         (here, own), (there, other) = map(model_with(blank).star_changes, (usual, probes))
         # Where ψ has fallen far, S has more room.
