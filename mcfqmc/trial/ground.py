@@ -17,11 +17,12 @@ from mcfqmc.streams import Spread
 from mcfqmc.trial import stars
 from mcfqmc.trial.jastrow import Jastrow, starting_size
 from mcfqmc.trial.model import Model
-from mcfqmc.trial.newton import Slopes, StarFit
+from mcfqmc.trial.newton import Slopes
 from mcfqmc.trial.optimiser import Optimised, SeriesSearch
 from mcfqmc.trial.points import Points, Sampler
 from mcfqmc.trial.series_forecast import usual_seconds, walk_seconds
 from mcfqmc.trial.solution import Effort, is_better
+from mcfqmc.trial.star_fit import StarFit
 
 _MOST_ROUNDS, _ROUND_POINTS = 12, 2048
 _SMOOTHING, _STIFFNESS = 1e-4, 1e-2
@@ -115,10 +116,16 @@ class GroundSearch:
         """With another arm and the best of a few lengths, if that repays its cost."""
         assert self.rough.trial.stars is not None
         length, points = self.rough.trial.stars.length, self._points(_ARMS + 1, 2)
-        found = [self._fitted(length, _ARMS, points)]
-        found += [self._fitted(ratio * length, _ARMS + 1, points) for ratio in (0.7, 1, 1.4)]
-        fair = [each for each in found[1:] if is_better(each, found[0], 1.0)]
-        return min([found[0], *fair], key=lambda each: usual_seconds(each, 1.0))
+        start = best = self._fitted(length, _ARMS + 1, points)
+        for factor in (1.4, 1 / 1.4):
+            for power in range(1, 4):
+                new = self._fitted(factor**power * length, _ARMS + 1, points)
+                if not (is_better(new, best, 1.0) and new.state.spread < 0.9 * best.state.spread):
+                    break
+                best = new
+            if best is not start:
+                break
+        return min(self.rough, best, key=lambda each: usual_seconds(each, 1.0))
 
     def refined(self, effort: Effort) -> Optimised:
         def is_quick(found: Optimised, seconds: float) -> bool:

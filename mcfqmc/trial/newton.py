@@ -1,20 +1,16 @@
 """Newton's method for the parameters of ln χ, where χ has no node and is a single exponential."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from mcfqmc.arrays import Array
-from mcfqmc.records import Stars
 from mcfqmc.streams import Spread, in_parts
-from mcfqmc.trial import stars
 from mcfqmc.trial.linear import State
 from mcfqmc.trial.points import Points, scatter
 from mcfqmc.trial.solved import AnyModel
 
-_PROBES = 512
 _LONGEST = 0.5  # of a step: the standard deviation of its change of ln χ
 _TEMPERING = 0.8  # of the weights in the variance, since a walk's points also go where χ is small
 
@@ -27,6 +23,8 @@ class Slopes:
     energies: Array  # (n,)
     kinetic: float
     scale: float  # that over the number of free particles
+    level: float  # the mean of ln χ
+    means: Array  # (changes,) those of its derivatives
     logs: Array  # (changes, n)
     images: Array  # (changes, n)
 
@@ -41,10 +39,11 @@ class Slopes:
             potential, energies, both = (
                 np.where(is_reached, x, 0) for x in (potential, energies, both)
             )
-        both -= (both @ weights)[..., None]
+        both -= (means := both @ weights)[..., None]
         both[1] *= -model.forces.kinetic
         kinetic = abs(float(weights @ (energies - potential)))
-        return cls(weights, energies, kinetic, kinetic / (model.system.size - 1), *both)
+        scale, level = kinetic / (model.system.size - 1), float(weights @ log_guide)
+        return cls(weights, energies, kinetic, scale, level, means[0], *both)
 
     @cached_property
     def state(self) -> State:
@@ -55,7 +54,8 @@ class Slopes:
         return State(np.ones(1), energy, error, spread, self.weights)
 
     def only(self, chosen: Array) -> "Slopes":
-        return replace(self, logs=self.logs[chosen], images=self.images[chosen])
+        means, logs, images = (each[chosen] for each in (self.means, self.logs, self.images))
+        return replace(self, means=means, logs=logs, images=images)
 
     @cached_property
     def overlap(self) -> Array:
@@ -106,47 +106,3 @@ def _solved(matrix: Array, pull: Array, most: Array | None) -> Array:
             break
         step, free = np.minimum(step, most), free & ~passed
     return step
-
-
-@dataclass(frozen=True, eq=False)
-class StarFit:
-    """Steps in the parameters of S. `model_with` gives the trial function that has a certain S."""
-
-    model_with: Callable[[Stars], AnyModel]
-    blank: Stars
-    stiffness: Array
-    spread: Spread
-
-    @classmethod
-    def around(
-        cls,
-        model_with: Callable[[Stars], AnyModel],
-        blank: Stars,
-        points: Points,
-        stiffness: float,
-        spread: Spread,
-    ) -> "StarFit":
-        """S would run wild where there are no points. So some of them are shrunk or stretched, or
-        lose one particle, and S is charged for its change on the way there."""
-        random, usual = np.random.default_rng(0), points.positions[:_PROBES]
-        sizes = np.zeros((*usual.shape[:2], 1))
-        sizes[::2] = random.uniform(-1, 2, (len(sizes[::2]), 1, 1))
-        strays = np.arange(1, len(usual), 2)
-        sizes[strays, random.integers(usual.shape[1], size=len(strays)), 0] = (
-            strays / len(usual) * 3
-        )
-        probes = (usual - usual.mean(axis=1, keepdims=True)) * np.exp(sizes)
-        (here, own), (there, other) = map(model_with(blank).star_changes, (usual, probes))
-        # Where ψ has fallen far, S has more room.
-        room = 3 + np.minimum(np.abs(there.log_guide - here.log_guide), 10)
-        changes = (other[0] - own[0])[~stars.is_tail(blank)] / room
-        return cls(model_with, blank, stiffness / len(usual) * changes @ changes.T, spread)
-
-    def slopes(self, now: Stars, points: Points) -> Slopes:
-        return Slopes.on(self.model_with(now), points, self.spread).only(~stars.is_tail(now))
-
-    def stepped(self, now: Stars, slopes: Slopes, softness: float) -> Stars:
-        """The stiffness falls with the variance, so that it never limits a good function."""
-        numbers, share = stars.parameters(now), (slopes.state.spread / slopes.scale) ** 2
-        step = slopes.step(numbers, min(share, 1.0) * self.stiffness, softness)
-        return stars.with_parameters(now, numbers + step)

@@ -90,6 +90,8 @@ class Polisher:
             growth.guide, growth.lead = step.trial.rest, own
             return
         growth.guide = growth.fitted(step, 0.01, False)[0]
+        if growth.lead and growth.lead.stars:
+            return
         lead = growth.lead or (own and exponents.coarse(self._system, own, _LEAD_DEGREE))
         if lead and exponents.cost(self._system, lead) < _DEAREST_LEAD:
             logs = test.log_measure + 2 * growth.shared.log_guide(growth.walked, test.positions)

@@ -42,6 +42,12 @@ def _is_exact(step: Step) -> bool:
     return step.state.spread < 1e-7 * step.kinetic
 
 
+def _has_fallen(new: Step, old: Step, effort: Effort) -> bool:
+    noise = 2 * math.hypot(new.state.error, old.state.error)
+    gain = old.state.energy - new.state.energy
+    return gain > max(noise, effort.target or 0) and _is_better(new, old)
+
+
 def vocabulary_for(hamiltonian: Hamiltonian, level: int) -> Vocabulary | None:
     """None for so many like bosons that sums over pairs beat explicit permutations."""
     system = hamiltonian.system
@@ -91,6 +97,7 @@ class SolvedSearch:
         ):
             self._size = max(round(self._size * (_FEW_IMAGES / order) ** 0.6), 8 + 4 * level)
         self._polisher = Polisher(self._growth)
+        self._is_falling = False  # whether more terms have just gained more than the target
 
     @property
     def _is_coupled_pair(self) -> bool:
@@ -126,8 +133,8 @@ class SolvedSearch:
                 break
             if number or state.spread > 1e-6 * step.kinetic:
                 shape = replace(shape, rest=self._own_rest(step))
-        if waited == _PATIENCE:
-            assert best is not None
+        assert best is not None
+        if waited == _PATIENCE or best.state.spread < 0.5 * step.state.spread:
             growth.guide, step = best.trial.guide, best
         growth.last = step = growth.remeasured(step)
         return step
@@ -188,6 +195,8 @@ class SolvedSearch:
     def _is_unclear(self, step: Step) -> bool:
         """Whether the level may yet be taken for a neighbour, or for the threshold."""
         level, threshold = self._growth.level, self._growth.threshold
+        if self._is_falling:
+            return True
         if len(step.states) <= level or step.doubt > 0.03 * abs(threshold - step.state.energy):
             return True
         # No affordable basis takes a large cluster far below its soft modes. The walk does that.
@@ -276,16 +285,28 @@ class SolvedSearch:
                 best = growth.last = new if is_sharper else best
         return best
 
+    def _with_terms(self, bare: Step, effort: Effort) -> Step:
+        """S knows little of a rigid cluster's slow motions, and a walk is too short to mend them.
+
+        Their share of the spread is small, so only the energy shows whether P is needed.
+        """
+        growth = self._growth
+        new = growth.attempt(self._size, growth.points(2 * self._size, bare.shape.rest), bare.shape)
+        self._is_falling = _has_fallen(new, bare, effort)
+        growth.last = new if self._is_falling else bare
+        return growth.last
+
     def refined(self, effort: Effort) -> Step:
         growth, best = self._growth, self.rough
         if self._system.size > 2 and best.state.energy + 3 * best.state.error > growth.threshold:
             best = self._from_close_by(best)
         if _is_exact(best):
             return best
+        if has_stars := bool(best.shape.exponents and best.shape.exponents.stars):
+            best = self._with_terms(best, effort)
         if self._is_worth_polishing(best, effort):
             best = self._polished(best, effort)
-        is_bare = bool(best.shape.exponents and best.model.size == 1 and not growth.vocabulary)
-        last = best = best if is_bare else self._shaped(best, effort)
+        last = best = best if has_stars else self._shaped(best, effort)
         misses, most = (
             0,
             _MOST_SUMS if not growth.vocabulary and self._system.size > 8 else _MOST_TERMS,
@@ -310,6 +331,7 @@ class SolvedSearch:
             share = walk_seconds(last, 1.0) / (walk_seconds(best, 1.0) or math.inf)
             share *= is_worth and not self._is_unclear(best)
             is_gain = share < 1 and _is_better(last, best)
+            self._is_falling &= _has_fallen(last, best, effort)
             misses += not is_gain or share > _SLIGHT_GAIN
             best = last if is_gain else best
         return growth.for_walking(best) if self._system.size > 2 else self._sharpened(best, effort)

@@ -1,0 +1,76 @@
+"""Newton steps in the parameters of S, which is held in check where the points do not go.
+
+A polynomial runs wild there, and a lump of χ that no point has seen would wreck the walk. So S is
+also watched on *probes*: points that were shrunk, stretched or torn in two.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcfqmc.arrays import Array
+from mcfqmc.records import Stars
+from mcfqmc.streams import Spread
+from mcfqmc.trial import stars
+from mcfqmc.trial.newton import Slopes
+from mcfqmc.trial.points import Points
+from mcfqmc.trial.solved import AnyModel
+
+_PROBES = 1024
+_RISE = 2.0  # of S over its mean, that a probe may show beside half of what ψ has fallen there
+_MOST_TIGHTENINGS = 8
+
+
+def _probes(usual: Array) -> Array:
+    """(n, A, d), from as many usual points."""
+    random, (count, size, _) = np.random.default_rng(0), usual.shape
+    usual = usual - usual.mean(axis=1, keepdims=True)
+    is_torn = np.arange(count)[:, None, None] % 2 == 1
+    # In half of the tears one particle leaves, and in the rest any number.
+    leaving = np.where(np.arange(count) % 4 == 1, 1, random.integers(1, size, count))
+    leaves = random.random((count, size)).argsort(axis=1) < leaving[:, None]
+    away = random.normal(size=usual[:, :1].shape) * np.exp(random.uniform(0, 3, (count, 1, 1)))
+    scales = np.exp(random.uniform(-1.5, 2, (count, 1, 1)))
+    return np.where(is_torn, usual + leaves[..., None] * away * usual.std(), usual * scales)
+
+
+@dataclass(frozen=True, eq=False)
+class StarFit:
+    """`model_with` gives the trial function that has a certain S."""
+
+    model_with: Callable[[Stars], AnyModel]
+    stiffness: float
+    guide_logs: Array  # (probes,) ln ψ without S
+    functions: Array  # (parameters, probes) what each multiplies in S
+    spread: Spread
+
+    @classmethod
+    def around(
+        cls,
+        model_with: Callable[[Stars], AnyModel],
+        blank: Stars,
+        points: Points,
+        stiffness: float,
+        spread: Spread,
+    ) -> "StarFit":
+        values, changes = model_with(blank).star_changes(_probes(points.positions[:_PROBES]))
+        functions = changes[0, ~stars.is_tail(blank)]
+        return cls(model_with, stiffness, values.log_guide, functions, spread)
+
+    def slopes(self, now: Stars, points: Points) -> Slopes:
+        return Slopes.on(self.model_with(now), points, self.spread).only(~stars.is_tail(now))
+
+    def stepped(self, now: Stars, slopes: Slopes, softness: float) -> Stars:
+        """`now` itself, if no step keeps S down on every probe."""
+        numbers, excess = stars.parameters(now), self.functions - slopes.means[:, None]
+        falls = np.maximum(slopes.level - slopes.means @ numbers - self.guide_logs, 0)
+        # The stiffness falls with the variance, so that it never limits a good function.
+        share = self.stiffness * min(slopes.state.spread / slopes.scale, 1.0) ** 2 / len(falls)
+        charges = share / (3 + np.minimum(falls, 10)) ** 2
+        for _ in range(_MOST_TIGHTENINGS):
+            new = numbers + slopes.step(numbers, (excess * charges) @ excess.T, softness)
+            if not (is_high := new @ excess > _RISE + 0.5 * falls).any():
+                return stars.with_parameters(now, new)
+            charges = charges * np.where(is_high, 30, 1.5)
+        return now
