@@ -113,6 +113,18 @@ def test_five_soft_bosons_need_no_polynomial_for_a_kev():
         assert plan.attrs["spread"] < 0.2
 
 
+def test_a_large_s_overflows_no_weight():
+    """On this line S is in the hundreds before its mean is taken out. Diffusion gives the value."""
+    terms = [(0.5331, -0.3444), (0.1572, 1.299)]
+    spec = {
+        "system": {"dimensions": 1, "particles": 6, "hbar2_over_m": 0.01317},
+        "potential": [{"form": "gaussian", "range": b, "strength": v} for b, v in terms],
+    }
+    result = solved(spec, target_error=3.5e-5)
+    assert_energy(result, -0.3513, 4e-5, 0.0011)
+    assert result.warnings == []
+
+
 def test_a_drop_of_helium_takes_s_and_agrees_with_diffusion():
     result = solved(catalogue.helium(10), target_error=80, observables=False, **FEW_SEEDS)
     assert_energy(result, -8528, 100, 21)

@@ -69,7 +69,8 @@ class Program(NamedTuple):
     sloped: int  # jets below this number are factors of others, and carry a gradient
     sums: Array  # (n, 3) jet += weight * function of pair: jet, pair, function; sorted by pair
     weights: Array  # (n,)
-    products: Array  # (n, 3) jet += jet * jet
+    products: Array  # (n, 3) jet += factor * jet * jet
+    factors: Array  # (n,) all 1 for the jets that carry a gradient
     outputs: Array  # (n, 2) jet and component, sorted by component
     coefficients: Array  # (n,)
 

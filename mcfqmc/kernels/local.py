@@ -162,8 +162,8 @@ def run_program(guide: Any, program: Program, work: Work) -> None:
         else:
             for row in range(2, width):
                 dot += jets[left, row] * jets[right, row]
-        jets[jet, 0] += a * b
-        jets[jet, 1] += a * jets[right, 1] + b * jets[left, 1] + 2.0 * dot
+        jets[jet, 0] += program.factors[n] * a * b
+        jets[jet, 1] += program.factors[n] * (a * jets[right, 1] + b * jets[left, 1] + 2.0 * dot)
 
 
 @inline

@@ -23,6 +23,7 @@ class Stars:
     arms: int
     pairs: Array  # (kinds, n) the coefficients of T_1 … T_n
     forms: Array  # (species, 2, products) those of two numbers, and of two vectors
+    mean: float = 0.0  # it is taken from S, so that no weight overflows
 
 
 @dataclass(frozen=True, eq=False)

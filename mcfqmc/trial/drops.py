@@ -16,7 +16,7 @@ from mcfqmc.trial.growth import Growth
 from mcfqmc.trial.newton import Slopes
 from mcfqmc.trial.solution import is_better
 from mcfqmc.trial.solved import SECONDS_PER_OPERATION, SolvedModel
-from mcfqmc.trial.star_fit import StarFit
+from mcfqmc.trial.star_fit import PROBES, StarFit
 from mcfqmc.trial.step import Step
 
 _DEGREE, _ARMS = 12, 4
@@ -48,7 +48,7 @@ def with_stars(growth: Growth, step: Step) -> Step:
         return SolvedModel(growth.shared, replace(plain, exponents=of_stars(system, given)))
 
     count = _POINTS_PER_PARAMETER * len(stars.parameters(own))
-    fit = StarFit.around(model_with, own, step.test, _STIFFNESS, growth.spread)
+    fit = StarFit.around(model_with, own, step.test.positions[:PROBES], _STIFFNESS, growth.spread)
     best: tuple[Stars, Slopes, Callable[[], None]] | None = None
     first, idle = growth.survey.marked(), 0
     for _ in range(_MOST_ROUNDS):

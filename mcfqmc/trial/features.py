@@ -25,6 +25,7 @@ from mcfqmc.records import Feature
 Factor = tuple[Any, ...]
 
 _MOST_ARMS = 3
+_TILE = 8  # jets that stay in the first-level cache while others pass by
 
 
 def _stars(hamiltonian: Hamiltonian, degree: int) -> Iterator[Factor]:
@@ -168,7 +169,35 @@ def compile_features(
         sums=np.column_stack([place[jet], pair, function]).astype(np.uint32),
         weights=sums[:, 3].copy(),
         products=place[products].astype(np.uint32),
+        factors=np.ones(len(products)),
         outputs=np.column_stack([place[outputs[:, 1]], outputs[:, 0]]).astype(np.uint32),
         coefficients=np.asarray(coefficients, float)[outputs[:, 2]],
     )
     return program, outputs[:, 2]
+
+
+def folded(program: Program) -> Program:
+    """The same P, but not its terms: each is added to its component as soon as it is known.
+
+    Most of a long program's time would else go to writing the terms out and reading them back.
+    """
+    (jets, components), first = program.outputs.T, program.sloped
+    is_kept, count = jets < first, int(components.max()) + 1
+    targets, scales = np.arange(program.jets, dtype=np.uint32), np.ones(program.jets)
+    targets[jets[~is_kept]] = first + components[~is_kept]
+    scales[jets[~is_kept]] = program.coefficients[~is_kept]
+    made, left, right = program.products.T
+    is_last = made >= first
+    order = np.lexsort((right * is_last, (1 + left // _TILE) * is_last))
+    totals = np.arange(count, dtype=np.uint32)[:, None] + np.array([first, 0], np.uint32)
+    outputs = np.vstack([program.outputs[is_kept], totals])
+    by_component = np.argsort(outputs[:, 1], kind="stable")
+    return program._replace(
+        jets=first + count,
+        sums=np.column_stack([targets[program.sums[:, 0]], program.sums[:, 1:]]),
+        weights=program.weights * scales[program.sums[:, 0]],
+        products=np.column_stack([targets[made], left, right])[order],
+        factors=scales[made][order],
+        outputs=outputs[by_component],
+        coefficients=np.append(program.coefficients[is_kept], np.ones(count))[by_component],
+    )

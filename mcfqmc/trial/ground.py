@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,13 +22,14 @@ from mcfqmc.trial.newton import Slopes
 from mcfqmc.trial.optimiser import Optimised, SeriesSearch
 from mcfqmc.trial.points import Points, Sampler
 from mcfqmc.trial.series_forecast import usual_seconds, walk_seconds
-from mcfqmc.trial.solution import Effort, is_better
-from mcfqmc.trial.star_fit import StarFit
+from mcfqmc.trial.solution import Effort, Search, Solution, is_better
+from mcfqmc.trial.star_fit import PROBES, StarFit
 
 _MOST_ROUNDS, _ROUND_POINTS = 12, 2048
 _SMOOTHING, _STIFFNESS = 1e-4, 1e-2
 _DEGREE, _ARMS = 12, 4
-_POINTS_PER_PARAMETER = 100
+_LEAST_POINTS, _POINTS_PER_PARAMETER = 1600, 45
+_POOR = 0.03  # the spread over <T>, past which the solved pair does better
 _SECONDS_FOR_LENGTHS, _SECONDS_FOR_TERMS = 0.3, 1.0  # of walking, that either search is worth
 
 
@@ -50,8 +52,15 @@ def _guide(start: Jastrow, sampler: Sampler, spread: Spread) -> tuple[Jastrow, S
     return None
 
 
+class Rivals(NamedTuple):
+    """The searches for other forms, which are begun only if they are needed."""
+
+    series: Callable[[], SeriesSearch | None]  # None if that form does not find the level
+    solved: Callable[[], Search]
+
+
 class GroundSearch:
-    """Where its function would make the walk long, that of a `SeriesSearch` may take its place."""
+    """Where its own function would make the walk long, that of a rival may take its place."""
 
     def __init__(
         self,
@@ -59,29 +68,26 @@ class GroundSearch:
         sampler: Sampler,
         threshold: float,
         spread: Spread,
-        series: Callable[[], SeriesSearch | None],
+        rivals: Rivals,
     ) -> None:
         self._sampler, self._threshold, self._spread = sampler, threshold, spread
-        self._series, self._excitation = series, guide[1].excitation()
-        self._guide = Model(guide[0].hamiltonian, guide[0].trial())
-        self._size = guide[0].length
+        self._rivals, self._excitation = rivals, guide[1].excitation()
+        self._guide, self._size = Model(guide[0].hamiltonian, guide[0].trial()), guide[0].length
 
     @classmethod
     def begun(
-        cls,
-        hamiltonian: Hamiltonian,
-        threshold: float,
-        spread: Spread,
-        series: Callable[[], SeriesSearch | None],
+        cls, hamiltonian: Hamiltonian, threshold: float, spread: Spread, rivals: Rivals
     ) -> "GroundSearch | None":
-        """None if the problem does not suit it. `series` gives None if that form does not."""
+        """None if the problem does not suit it."""
         system = hamiltonian.system
         if system.size == 2 or hamiltonian.components > 1 or not system.is_scalar:
+            return None
+        if system.size < 5 and len(system.counts) > 2:  # they would leave S too few arms
             return None
         start = Jastrow.of_size(hamiltonian, starting_size(hamiltonian) or hamiltonian.length)
         sampler = Sampler(Model(hamiltonian, start.trial()))
         guide = _guide(start, sampler, spread)
-        return guide and cls(guide, sampler, threshold, spread, series)
+        return guide and cls(guide, sampler, threshold, spread, rivals)
 
     def _model_with(self, own: Stars) -> Model:
         return Model(self._guide.hamiltonian, replace(self._guide.trial, stars=own))
@@ -89,18 +95,22 @@ class GroundSearch:
     def _points(self, arms: int, share: int = 1) -> tuple[Points, Points]:
         """To fit on, and to test on."""
         size = len(stars.parameters(stars.blank(self._guide.system, 1.0, _DEGREE, arms)))
-        count = 1024 * share * round(_POINTS_PER_PARAMETER * size / 1024)
+        count = 1024 * share * round((_LEAST_POINTS + _POINTS_PER_PARAMETER * size) / 1024)
         return self._sampler.draw(self._guide, count), self._sampler.draw(self._guide, 3072 * share)
 
     def _fitted(self, length: float, arms: int, points: tuple[Points, Points]) -> Optimised:
-        own = stars.blank(self._guide.system, length, _DEGREE, arms)
-        fit = StarFit.around(self._model_with, own, points[0], _STIFFNESS, self._spread)
+        own = blank = stars.blank(self._guide.system, length, _DEGREE, arms)
+        fit, check = (
+            StarFit.around(self._model_with, own, usual, _STIFFNESS, self._spread)
+            for usual in (points[0].positions[:PROBES], points[1].positions[: 2 * PROBES])
+        )
         for _ in range(5):
             slopes, before = fit.slopes(own, points[0]), stars.parameters(own)
             own = fit.stepped(own, slopes, 0.5)
             if slopes.length(stars.parameters(own) - before) < 0.02:
                 break
-        slopes = fit.slopes(own, points[1])
+        if check.is_wild(own, slopes := fit.slopes(own, points[1])):
+            own, slopes = blank, fit.slopes(blank, points[1])
         above = slopes.state.energy + 1.1 * self._excitation
         return Optimised(self._model_with(own), [slopes.state], above, slopes.kinetic)
 
@@ -127,15 +137,21 @@ class GroundSearch:
                 break
         return min(self.rough, best, key=lambda each: usual_seconds(each, 1.0))
 
-    def refined(self, effort: Effort) -> Optimised:
+    def refined(self, effort: Effort) -> Solution:
         def is_quick(found: Optimised, seconds: float) -> bool:
             is_near = found.state.spread < 0.2 * found.gap(self._threshold)
             return is_near and walk_seconds(found, effort) < seconds
 
-        if is_quick(self.rough, _SECONDS_FOR_LENGTHS):
-            return self.rough
-        best = self._richer()
-        if is_quick(best, _SECONDS_FOR_TERMS) or not (series := self._series()):
+        best = self.rough
+        if is_quick(best, _SECONDS_FOR_LENGTHS):
             return best
-        other = series.refined(effort, usual_seconds(best, 1.0))
-        return min(other, best, key=lambda each: usual_seconds(each, 1.0))
+        # For three particles a polynomial is complete, and wins any long race.
+        if best.model.system.size > 3 or is_quick(best, 5 * _SECONDS_FOR_TERMS):
+            best = self._richer()
+        if is_quick(best, _SECONDS_FOR_TERMS):
+            return best
+        if series := self._rivals.series():
+            other = series.refined(effort, usual_seconds(best, 1.0))
+            return min(other, best, key=lambda each: usual_seconds(each, 1.0))
+        is_poor = best.state.spread > _POOR * best.kinetic
+        return self._rivals.solved().refined(effort) if is_poor else best

@@ -18,7 +18,7 @@ from mcfqmc.physics.system import System
 from mcfqmc.records import Feature, Trial
 from mcfqmc.spec import GaussianTrial, Spec
 from mcfqmc.trial import stars
-from mcfqmc.trial.features import compile_features
+from mcfqmc.trial.features import compile_features, folded
 
 _CORE_DEGREE = 28
 
@@ -107,9 +107,9 @@ class Model:
         length = float(trial.feature_length)
         return compile_features(self.hamiltonian, trial.features, trial.coefficients, length)
 
-    @property
+    @cached_property
     def program(self) -> Program:
-        return self._compiled[0]
+        return folded(self._compiled[0])
 
     @cached_property
     def filled(self) -> "Model":
@@ -128,8 +128,8 @@ class Model:
         bare = replace(trial, series=series, features=((),), coefficients=np.ones(1), stars=None)
         return Model(self.hamiltonian, bare)
 
-    def new_work(self) -> Work:
-        program = self.program
+    def new_work(self, program: Program | None = None) -> Work:
+        program = program or self.program
         functions = program.smooth + program.sharp + 1
         return new_work(self.guide, self.hamiltonian.components, functions, program.jets)
 
@@ -142,14 +142,15 @@ class Model:
     ) -> list[Array]:
         count, size = len(positions), self.hamiltonian.components
         batches = to_lanes(positions.reshape(count, -1))
-        outputs, side = (0, 0) if scale is None else (len(self.program.outputs), size)
+        program = self.program if scale is None else self._compiled[0]
+        outputs, side = (0, 0) if scale is None else (len(program.outputs), size)
         shapes = [(), (3, size), (2, outputs), (side, side)]
         arrays = [aligned(*shape, len(batches)) for shape in shapes]
         scales = to_lanes((np.ones(count) if scale is None else scale)[:, None])
-        forces, work = self.hamiltonian.forces, self.new_work()
+        forces, work = self.hamiltonian.forces, self.new_work(program)
         slopes = aligned(len(batches) * bool(changes), changes, 2)
         results = [*arrays, slopes]
-        evaluate_many(self.guide, forces, self.program, work, batches, scales, *results)
+        evaluate_many(self.guide, forces, program, work, batches, scales, *results)
         flat = batches.shape[0] * batches.shape[2]
         arrays, shapes = [*arrays, slopes.transpose(2, 1, 0, 3)], [*shapes, (2, changes)]
         return [a.reshape(*s, flat)[..., :count] for a, s in zip(arrays, shapes, strict=True)]
@@ -179,7 +180,7 @@ class Model:
         The shapes are (m,), (m, n) and (features, n). Both are multiplied by `scale` (n,).
         """
         _, _, terms, potential, _ = self._evaluate(positions, scale)
-        owner, component = self._compiled[1], self.program.outputs[:, 1]
+        owner, component = self._compiled[1], self._compiled[0].outputs[:, 1]
         edges = np.searchsorted(component, np.arange(component.max() + 2))
         parts = [slice(*ends) for ends in itertools.pairwise(edges)]
         if len(parts) == 1:

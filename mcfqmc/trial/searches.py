@@ -10,7 +10,7 @@ from mcfqmc.physics import radial
 from mcfqmc.physics.exact import RadialProblem, breaks
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.streams import Spread
-from mcfqmc.trial.ground import GroundSearch
+from mcfqmc.trial.ground import GroundSearch, Rivals
 from mcfqmc.trial.jastrow import starting_size
 from mcfqmc.trial.optimiser import SeriesSearch
 from mcfqmc.trial.slow import has_heavy_pair
@@ -108,8 +108,10 @@ def best_search(
         first = search.refined(Effort()) if hamiltonian.system.size == 2 else search.rough
         return search if is_fit(first) else None
 
+    solved = functools.partial(solved_search, hamiltonian, level, threshold, spread, memo, bar)
     if is_soft(hamiltonian):
-        ground = None if level else GroundSearch.begun(hamiltonian, threshold, spread, series)
+        rivals = Rivals(series, functools.cache(solved))
+        ground = None if level else GroundSearch.begun(hamiltonian, threshold, spread, rivals)
         if found := ground if ground and is_fit(ground.rough) else series():
             return found
-    return solved_search(hamiltonian, level, threshold, spread, memo, bar)
+    return solved()

@@ -18,7 +18,7 @@ from mcfqmc.records import AnyTrial, Exponents, Sampling, SolvedTrial, Structure
 from mcfqmc.streams import Spread, in_parts
 from mcfqmc.trial import dressing, exponents, stars
 from mcfqmc.trial.cores import Cores
-from mcfqmc.trial.features import compile_features
+from mcfqmc.trial.features import compile_features, folded
 from mcfqmc.trial.model import Model, Values
 from mcfqmc.trial.structures import Orbits
 from mcfqmc.trial.words import compile_words
@@ -166,7 +166,8 @@ class SolvedModel:
         terms = self.trial.terms
         if isinstance(terms, Sums):
             numbers = np.zeros(len(terms.features)) if coefficients is None else coefficients
-            return compile_features(self.hamiltonian, terms.features, numbers, terms.length)[0]
+            program = compile_features(self.hamiltonian, terms.features, numbers, terms.length)[0]
+            return program if coefficients is None else folded(program)
         own, orbits = self.trial.exponents, self.shared.orbits(terms.structures)
         compiled = partial(compile_words, self.shared.cores, orbits, terms, coefficients)
         if own is None or not own.operators.size:

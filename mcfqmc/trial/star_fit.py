@@ -5,7 +5,7 @@ also watched on *probes*: points that were shrunk, stretched or torn in two.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from mcfqmc.trial.newton import Slopes
 from mcfqmc.trial.points import Points
 from mcfqmc.trial.solved import AnyModel
 
-_PROBES = 1024
+PROBES = 1024
 _RISE = 2.0  # of S over its mean, that a probe may show beside half of what ψ has fallen there
 _MOST_TIGHTENINGS = 8
 
@@ -50,27 +50,37 @@ class StarFit:
         cls,
         model_with: Callable[[Stars], AnyModel],
         blank: Stars,
-        points: Points,
+        usual: Array,
         stiffness: float,
         spread: Spread,
     ) -> "StarFit":
-        values, changes = model_with(blank).star_changes(_probes(points.positions[:_PROBES]))
+        """With a probe for each of the `usual` positions."""
+        values, changes = model_with(blank).star_changes(_probes(usual))
         functions = changes[0, ~stars.is_tail(blank)]
         return cls(model_with, stiffness, values.log_guide, functions, spread)
 
     def slopes(self, now: Stars, points: Points) -> Slopes:
         return Slopes.on(self.model_with(now), points, self.spread).only(~stars.is_tail(now))
 
+    def _on_probes(self, now: Stars, slopes: Slopes) -> tuple[Array, Array]:
+        """The functions over their means, and how far ln ψ lies below its own."""
+        usual = slopes.level - slopes.means @ stars.parameters(now) + now.mean
+        return self.functions - slopes.means[:, None], np.maximum(usual - self.guide_logs, 0)
+
+    def is_wild(self, now: Stars, slopes: Slopes) -> bool:
+        """Whether S undoes all of ψ's fall somewhere. It is for probes that no step has seen."""
+        excess, falls = self._on_probes(now, slopes)
+        return bool(np.any(stars.parameters(now) @ excess > 2 * _RISE + falls))
+
     def stepped(self, now: Stars, slopes: Slopes, softness: float) -> Stars:
         """`now` itself, if no step keeps S down on every probe."""
-        numbers, excess = stars.parameters(now), self.functions - slopes.means[:, None]
-        falls = np.maximum(slopes.level - slopes.means @ numbers - self.guide_logs, 0)
+        numbers, (excess, falls) = stars.parameters(now), self._on_probes(now, slopes)
         # The stiffness falls with the variance, so that it never limits a good function.
         share = self.stiffness * min(slopes.state.spread / slopes.scale, 1.0) ** 2 / len(falls)
         charges = share / (3 + np.minimum(falls, 10)) ** 2
         for _ in range(_MOST_TIGHTENINGS):
             new = numbers + slopes.step(numbers, (excess * charges) @ excess.T, softness)
             if not (is_high := new @ excess > _RISE + 0.5 * falls).any():
-                return stars.with_parameters(now, new)
+                return replace(stars.with_parameters(now, new), mean=float(new @ slopes.means))
             charges = charges * np.where(is_high, 30, 1.5)
         return now

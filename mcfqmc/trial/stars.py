@@ -61,6 +61,7 @@ def compile_stars(system: System, stars: Stars | None) -> StarForms:
     forms = np.zeros((*stars.forms.shape[:2], slots, slots))
     forms[:, :, np.tri(slots, dtype=bool)] = stars.forms
     pairs = stars.pairs @ to_powers(stars.pairs.shape[1] + 1)[1:]
+    pairs[:, 0] -= stars.mean / len(system.pairs)
     forms = forms + forms.swapaxes(2, 3)
     return StarForms(float(stars.length), int(stars.arms), species, pairs, forms)
 
