@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 VALIDATIONS = paper references honesty random_systems studies kills
 VALIDATIONS += exact_pairs named potentials clusters springs symmetries tritons spreads
-BENCHMARKS = pair_sum efficiency scaling guided threads batch gaussians scan
+BENCHMARKS = gaussians efficiency threads guided scan release
 
 .PHONY: run test lint figures validate validate-slow bench
 
@@ -39,7 +39,7 @@ validate-slurm: $(VENV)/.installed-dev
 
 bench: $(BENCHMARKS:%=bench-%)
 
-bench-%: $(VENV)/.installed-dev $(VENV)/.installed-bench
+bench-%: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.$* $(ARGS)
 
 $(BIN)/python:

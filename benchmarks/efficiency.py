@@ -24,12 +24,12 @@ from validation.common import heading, row, selected, shipped
 SECONDS, TRIAL_SECONDS = 8, 1
 # Each with its target, and the rival's time steps.
 CASES = {
-    "Volkov A = 4": (volkov(4), 3e-5, (0.002, 0.005, 0.012)),
-    "Volkov A = 6": (volkov(6), 3e-4, (0.001, 0.003, 0.008)),
+    "Volkov A = 4": (volkov(4), 1e-5, (0.002, 0.005, 0.012)),
+    "Volkov A = 6": (volkov(6), 4e-5, (0.001, 0.003, 0.008)),
     "Ar₃": (shipped("molecules/argon3"), 1e-5, (0.003, 0.01, 0.03)),
-    "Volkov A = 12": (volkov(12), 0.01, (0.0003, 0.001, 0.003)),
+    "Volkov A = 12": (volkov(12), 7e-4, (0.001, 0.003, 0.008)),
     "⁴He₄": (catalogue.helium(4), 0.2, (3e-6, 1e-5, 3e-5)),
-    "⁴He₁₀": (catalogue.helium(10), 50, (1e-6, 3e-6, 1e-5)),
+    "⁴He₁₀": (catalogue.helium(10), 5, (1e-6, 3e-6, 1e-5)),
 }
 
 
@@ -82,6 +82,6 @@ def main():
 
 if __name__ == "__main__":
     with threadpool_limits(1):  # as in a run
-        for warming in (volkov(2), catalogue.helium(2), catalogue.helium(3), catalogue.helium(5)):
+        for warming in (volkov(4), catalogue.helium(3), catalogue.helium(5)):
             planned(warming | {"target_error": 1e3})
         main()

@@ -4,56 +4,29 @@ mcfqmc gets a spec with `target_error: 0.001`. The rival, `benchmarks/svm.py`, i
 and stops at the first basis that comes within 0.001 MeV of it. That energy is from a tighter run of
 mcfqmc, which also warms the cache, and the rival is granted twice that run's error on top. The
 rival is tuned by trying several sizes of its batch of candidates, and its best time counts. It is
-stopped once it has taken 3 times mcfqmc's time up to A = 5, or 30 times at A = 6. Times are medians
+stopped once it has taken 10 times mcfqmc's time up to A = 5, or 31 times at A = 6. Times are medians
 of rounds taken in turn; a rival that was stopped is not repeated.
 """
 
 import argparse
-import json
-import os
+import itertools
 import statistics
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import yaml
 
+from benchmarks.processes import ROOT, released, timed, timed_run
 from validation.common import heading, row
 
-ROOT = Path(__file__).resolve().parents[1]
 TARGET = 0.001
 # Strength in MeV and range in fm. The second is the mean of Minnesota's two even channels.
 FORCES = {
     "volkov": [(-83.34, 1.6), (144.86, 0.82)],
     "minnesota": [(200.0, 1.487**-0.5), (-89.0, 0.639**-0.5), (-45.925, 0.465**-0.5)],
 }
-_LOST_BY = {3: 3, 4: 3, 5: 3, 6: 30}
-
-
-def timed(command: list, tree: Path, limit: float | None = None) -> tuple[float, str]:
-    """Wall seconds and the output, in an empty folder. The output is "" if the limit came first."""
-    threads = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
-    python = {"PYTHONPATH": str(tree), "PYTHONDONTWRITEBYTECODE": ""}  # as when it is installed
-    keys = {"env": os.environ | threads | python, "timeout": limit}
-    with tempfile.TemporaryDirectory() as folder:
-        command, began = [sys.executable, *map(str, command)], time.perf_counter()
-        try:
-            done = subprocess.run(command, cwd=folder, capture_output=True, text=True, **keys)
-        except subprocess.TimeoutExpired:
-            return time.perf_counter() - began, ""
-        seconds = time.perf_counter() - began
-    if done.returncode:
-        sys.exit(f"{' '.join(command)} failed:\n{done.stderr}")
-    return seconds, done.stdout
-
-
-def timed_run(tree: Path, spec: Path, changes: dict) -> tuple[float, dict]:
-    settings = [word for key, value in changes.items() for word in ("--set", f"{key}={value}")]
-    command = ["-m", "mcfqmc", "run", spec, *settings, "--threads", 1, "--quiet", "--json"]
-    seconds, text = timed(command, tree)
-    return seconds, json.loads(text)
+_LOST_BY = {3: 10, 4: 10, 5: 10, 6: 31}
 
 
 def ours(tree: Path, count: int, force: str, target: float) -> tuple[float, dict]:
@@ -68,10 +41,10 @@ def ours(tree: Path, count: int, force: str, target: float) -> tuple[float, dict
     return seconds, result
 
 
-def compare(count: int, force: str, chosen: argparse.Namespace) -> None:
+def compare(count: int, force: str, release: Path, chosen: argparse.Namespace) -> None:
     tight = ours(ROOT, count, force, chosen.reference_error)[1]
     goal = tight["energy"] + TARGET + 2 * tight["error"]
-    trees = {"ours": ROOT} | ({"release": chosen.release.resolve()} if chosen.release else {})
+    trees = {"ours": ROOT, "release": release}
     warm = {name: ours(tree, count, force, TARGET) for name, tree in trees.items()}
 
     def rival(candidates: int, limit: float | None) -> tuple[float, str]:
@@ -95,8 +68,7 @@ def compare(count: int, force: str, chosen: argparse.Namespace) -> None:
     cells = [f"{tight['energy']:.4f}", f"{warm['ours'][1]['energy'] - tight['energy']:+.4f}"]
     cells += [f"{median['ours']:.2f}", f"{over}{median['rival']:.2f}"]
     cells += [f"{size}, {best}" if best else "", f"{under}{median['ours'] / median['rival']:.3g}"]
-    if chosen.release:
-        cells += [f"{median['release']:.2f}", f"{median['ours'] / median['release']:.2f}"]
+    cells += [f"{median['release']:.2f}", f"{median['ours'] / median['release']:.2f}"]
     row(force, count, *cells)
 
 
@@ -109,18 +81,15 @@ def main() -> None:
     add("--forces", nargs="+", choices=FORCES, default=list(FORCES))
     add("--candidates", type=int, nargs="+", default=[10, 4, 30], help="the rival's batches to try")
     add("--rounds", type=int, default=3)
-    add("--reference-error", type=float, default=3e-4, help="the target of the tighter run")
-    add("--release", type=Path, help="the root of another tree of mcfqmc, to be timed as well")
+    add("--reference-error", type=float, default=1e-4, help="the target of the tighter run")
     chosen = parser.parse_args()
     if min(chosen.rounds, chosen.reference_error, *chosen.candidates) <= 0:
         parser.error("--rounds, --reference-error and --candidates must be positive")
-    if chosen.release and not (chosen.release / "mcfqmc" / "__main__.py").exists():
-        parser.error(f"{chosen.release} holds no package mcfqmc")
     columns = "Energy", "Timed run is off by", "mcfqmc, s", "Gaussians, s", "Basis, batch", "Ratio"
-    heading("Force", "A", *columns, *("Release, s", "Ratio to it") * bool(chosen.release))
-    for force in chosen.forces:
-        for count in chosen.particles:
-            compare(count, force, chosen)
+    heading("Force", "A", *columns, "Release, s", "Ratio to it")
+    with released() as release:
+        for force, count in itertools.product(chosen.forces, chosen.particles):
+            compare(count, force, release, chosen)
 
 
 if __name__ == "__main__":

@@ -1,28 +1,22 @@
 """The cost of one step of the guided walk, for drops of helium and for nuclei.
 
 A step moves all particles, evaluates the optimiser's first trial function, and advances the fields
-of a fraction of depth 7. Last comes error² × core-seconds of the shipped ⁴He with Argonne v8′.
+of a fraction of depth 7. For a drop that function has the exponent S, as the walk's own has.
 """
-
-import tempfile
-import time
-from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-import mcfqmc
 from benchmarks.common import in_turn
 from mcfqmc.kernels.simd import LANES, to_lanes
 from mcfqmc.memo import forgetful
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.records import Guiding
-from mcfqmc.result import with_error
 from mcfqmc.spec import load_spec
 from mcfqmc.trial.searches import solved_search
 from mcfqmc.walks.paths import Chain, follow, memory
 from validation import catalogue
-from validation.common import heading, row, shipped
+from validation.common import heading, row
 
 DEPTH, STEPS = 7, 200
 SPECS = {f"⁴He × {count}": catalogue.helium(count) for count in (10, 20)} | {
@@ -49,14 +43,6 @@ def main():
     for number, (name, each) in enumerate(seconds.items()):
         ratio = f"{each / list(seconds.values())[number - 1]:.1f}" * (number % 2)
         row(name, f"{each / STEPS / LANES * 1e6:.1f}", ratio)
-    with tempfile.TemporaryDirectory() as folder:
-        began, output = time.process_time(), Path(folder) / "run.h5"
-        result = mcfqmc.run(shipped("nuclei/av8p_he4"), output=output, threads=1, quiet=True)
-    spent = time.process_time() - began
-    print(
-        f"\n⁴He with v8′: {with_error(result.energy, result.error)} MeV in {spent:.0f} s,", end=" "
-    )
-    print(f"which is {result.error**2 * spent:.2g} MeV² s with the optimisation")
 
 
 if __name__ == "__main__":

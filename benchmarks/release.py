@@ -1,21 +1,22 @@
-"""Time to the same error beside an earlier release, for the cases of that release's validation.
+"""Time beside the first release: its first run, and the cases of its validation to the same error.
 
-python -m benchmarks.release TREE [WORD ...]
+    python -m benchmarks.release [WORD ...]
 
-The release, checked out in TREE, runs its own shipped spec, or one of the random systems. This tree
-then gets that spec with the error that the release reached as its target. A case that the release
-warns of is passed over. Times are of whole processes on one thread. The first case of each folder
-of specs is run once beforehand, to warm both caches. A run is stopped once it has clearly lost.
+The release is taken from the repository's history. It runs its own shipped spec, or one of the
+random systems. This tree then gets that spec with the error that the release reached as its target.
+A case that the release warns of is passed over. Times are of whole processes on one thread. A run
+that had to compile is repeated, and one is stopped once it has clearly lost.
 """
 
 import argparse
+import os
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 import yaml
 
-from benchmarks.gaussians import ROOT, timed_run
+from benchmarks.processes import ROOT, released, timed_run
 from validation.common import finish, heading, row
 from validation.hamiltonians import draw
 from validation.references import CASES
@@ -33,30 +34,54 @@ def cases(release: Path, folder: Path) -> Iterator[tuple[str, Path, dict]]:
         yield f"random {drawn.label}", spec, {}
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("tree", type=Path, help="a checkout of the release")
-    parser.add_argument("words", nargs="*", help="only the cases whose names hold one of these")
-    chosen, folder = parser.parse_args(), tempfile.TemporaryDirectory()
-    release, warm, misses = chosen.tree.resolve(), set(), []
+def compiling(release: Path) -> bool:
+    """Whether the first run of ⁴He loses no more time to it. Both caches start empty."""
+    heading("configs/helium4.yaml", "First run, s", "Second run, s", "Compiling, s")
+    lost = []
+    for name, tree in (("the release", release), ("this tree", ROOT)):
+        first, second = (timed_run(tree, tree / "configs/helium4.yaml", {})[0] for _ in range(2))
+        lost.append(first - second)
+        row(name, f"{first:.1f}", f"{second:.1f}", f"{lost[-1]:.1f}")
+    print()
+    return lost[1] <= lost[0]
+
+
+def warm_run(tree: Path, spec: Path, changes: dict, cache: Path) -> tuple[float, dict]:
+    while True:
+        before = set(cache.rglob("*"))
+        found = timed_run(tree, spec, changes)
+        if before == set(cache.rglob("*")):
+            return found
+
+
+def compare(release: Path, folder: Path, words: list[str]) -> Iterator[str]:
+    """Yields the misses."""
+    os.environ["NUMBA_CACHE_DIR"] = str(cache := folder / "compiled")
+    if not compiling(release):
+        yield "compiling"
     heading("Case", "Release's seconds", "Its error", "Our seconds", "Our error", "Ratio")
-    for name, spec, changes in cases(release, Path(folder.name)):
-        if chosen.words and not any(word in name for word in chosen.words):
+    for name, spec, changes in cases(release, folder):
+        if words and not any(word in name for word in words):
             continue
-        for tree in () if spec.parent in warm else (release, ROOT):
-            timed_run(tree, spec, changes)
-        warm.add(spec.parent)
-        before, result = timed_run(release, spec, changes)
+        before, result = warm_run(release, spec, changes, cache)
         if result["warnings"]:
+            row(name, "warned")
             continue
         target = max(result["error"], result["truncation"])
         asked = {"target_error": f"{_SLACK * target:.6e}", "max_seconds": round(3 * before + 5)}
-        now, result = timed_run(ROOT, spec, changes | asked)
+        now, result = warm_run(ROOT, spec, changes | asked, cache)
         ratio, error = now / before, max(result["error"], result["truncation"])
         row(name, f"{before:.1f}", f"{target:.1e}", f"{now:.1f}", f"{error:.1e}", f"{ratio:.2f}")
         if ratio > SLOWEST or error > _SLACK * target:
-            misses.append(name)
-    finish(misses)
+            yield name
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("words", nargs="*", help="only the cases whose names hold one of these")
+    words = parser.parse_args().words
+    with released() as release, tempfile.TemporaryDirectory() as folder:
+        finish(list(compare(release, Path(folder), words)))
 
 
 if __name__ == "__main__":

@@ -17,9 +17,9 @@ from validation import catalogue
 from validation.common import heading, row
 
 CASES = {
-    "Volkov A = 6": volkov(6, target_error=4e-4),
-    "⁴He₄": catalogue.helium(4) | {"target_error": 0.1},
-    "³H, v4′": catalogue.cases()["nuclei: 3H av4p"].spec | {"target_error": 3e-4},
+    "Volkov A = 6": volkov(6, target_error=2e-5),
+    "⁴He₁₀": catalogue.helium(10) | {"target_error": 5},
+    "³H, v8′": catalogue.cases()["nuclei: 3H av8p"].spec | {"target_error": 0.002},
 }
 
 
@@ -36,10 +36,14 @@ def job(spec, threads, launcher=()):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=5, help="of which the median counts")
-    rounds = range(parser.parse_args().rounds)
+    parser.add_argument("words", nargs="*", help="only the cases whose names hold one of these")
+    chosen = parser.parse_args()
+    rounds = range(chosen.rounds)
     mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
     heading("Case", "Seconds on one thread", "Two threads", "Two ranks", "Digits")
     for name, spec in CASES.items():
+        if not any(word in name for word in chosen.words or [""]):
+            continue
         jobs = [[job(spec, 1), job(spec, 2), job(spec, 1, (mpiexec, "-n", "2"))] for _ in rounds]
         gains = [statistics.median(each[0][0] / each[n][0] for each in jobs) for n in (1, 2)]
         same = len({energy for each in jobs for _, energy in each}) == 1

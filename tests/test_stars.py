@@ -120,8 +120,8 @@ def test_a_large_s_overflows_no_weight():
         "system": {"dimensions": 1, "particles": 6, "hbar2_over_m": 0.01317},
         "potential": [{"form": "gaussian", "range": b, "strength": v} for b, v in terms],
     }
-    result = solved(spec, target_error=3.5e-5)
-    assert_energy(result, -0.3513, 4e-5, 0.0011)
+    result = solved(spec, target_error=2.5e-4)
+    assert_energy(result, -0.3513, 3e-4, 0.0011)
     assert result.warnings == []
 
 

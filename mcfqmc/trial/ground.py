@@ -21,11 +21,11 @@ from mcfqmc.trial.model import Model
 from mcfqmc.trial.newton import Slopes
 from mcfqmc.trial.optimiser import Optimised, SeriesSearch
 from mcfqmc.trial.points import Points, Sampler
-from mcfqmc.trial.series_forecast import usual_seconds, walk_seconds
+from mcfqmc.trial.series_forecast import usual_seconds, walk_seconds, will_converge
 from mcfqmc.trial.solution import Effort, Search, Solution, is_better
 from mcfqmc.trial.star_fit import PROBES, StarFit
 
-_MOST_ROUNDS, _ROUND_POINTS = 12, 2048
+_SPARE_ROUNDS, _ROUND_POINTS = 9, 2048  # each particle adds a round, as its ln ψ has further to go
 _SMOOTHING, _STIFFNESS = 1e-4, 1e-2
 _DEGREE, _ARMS = 12, 4
 _LEAST_POINTS, _POINTS_PER_PARAMETER = 1600, 45
@@ -39,7 +39,7 @@ def _guide(start: Jastrow, sampler: Sampler, spread: Spread) -> tuple[Jastrow, S
     system, shape = hamiltonian.system, start.parameters.shape
     blank = stars.blank(system, start.length, shape[1] - 1)
     order = np.roll(np.arange(start.parameters.size).reshape(shape), -1, axis=1).ravel()
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(_SPARE_ROUNDS + system.size):
         model = Model(hamiltonian, replace(jastrow.trial(), stars=blank))
         slopes = Slopes.on(model, sampler.draw(model, _ROUND_POINTS), spread).only(order)
         most = np.full(shape, np.inf)
@@ -140,7 +140,9 @@ class GroundSearch:
     def refined(self, effort: Effort) -> Solution:
         def is_quick(found: Optimised, seconds: float) -> bool:
             is_near = found.state.spread < 0.2 * found.gap(self._threshold)
-            return is_near and walk_seconds(found, effort) < seconds
+            return (
+                is_near and will_converge(found, effort) and walk_seconds(found, effort) < seconds
+            )
 
         best = self.rough
         if is_quick(best, _SECONDS_FOR_LENGTHS):
@@ -150,8 +152,12 @@ class GroundSearch:
             best = self._richer()
         if is_quick(best, _SECONDS_FOR_TERMS):
             return best
+        is_enough = will_converge(best, effort)
         if series := self._rivals.series():
             other = series.refined(effort, usual_seconds(best, 1.0))
+            if not is_enough and other.state.spread < best.state.spread:
+                return other
             return min(other, best, key=lambda each: usual_seconds(each, 1.0))
-        is_poor = best.state.spread > _POOR * best.kinetic
-        return self._rivals.solved().refined(effort) if is_poor else best
+        if is_enough and best.state.spread < _POOR * best.kinetic:
+            return best
+        return self._rivals.solved().refined(effort)

@@ -13,12 +13,27 @@ _LUCK = (1.0, 1.0, 1.0, 0.2, 1.0, 1.5, 2.0, 2.5, 3.0, 4.0)
 _SMOOTH = 0.25  # of that, with S: its residual has far less fine detail than a polynomial leaves
 
 
-def is_gentle(found: Solution) -> bool:
-    """Whether V is nowhere far larger than <T>. Else a small basis hides rare, large errors."""
+def _height(found: Solution) -> float:
+    """The largest |V| of a pair, over <T>."""
     hamiltonian = found.model.hamiltonian
     r = hamiltonian.length * np.geomspace(1e-3, 3, 40)
     kinds = range(len(hamiltonian.system.kinds))
-    return max(np.abs(hamiltonian.central(k)(r)).max() for k in kinds) < 5 * found.kinetic
+    return max(np.abs(hamiltonian.central(k)(r)).max() for k in kinds) / found.kinetic
+
+
+def is_gentle(found: Solution) -> bool:
+    """Whether V is nowhere far larger than <T>. Else a small basis hides rare, large errors."""
+    return _height(found) < 5
+
+
+def will_converge(found: Solution, effort: Effort) -> bool:
+    """Whether the truncation will be below the target.
+
+    In a core that is high beside one particle's kinetic energy, the free fraction gets only part of
+    its correction before noise stops it. So that correction must be small to begin with.
+    """
+    is_small = found.state.spread**2 / found.kinetic < 2 * (effort.target or 0)
+    return is_small or _height(found) * (found.model.system.size - 1) < 8
 
 
 def walk_seconds(found: Solution, effort: Effort) -> float:
