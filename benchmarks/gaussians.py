@@ -4,8 +4,8 @@ mcfqmc gets a spec with `target_error: 0.001`. The rival, `benchmarks/svm.py`, i
 and stops at the first basis that comes within 0.001 MeV of it. That energy is from a tighter run of
 mcfqmc, which also warms the cache, and the rival is granted twice that run's error on top. The
 rival is tuned by trying several sizes of its batch of candidates, and its best time counts. It is
-stopped once it has taken 10 times mcfqmc's time up to A = 5, or 31 times at A = 6. Times are medians
-of rounds taken in turn; a rival that was stopped is not repeated.
+stopped once it has taken 10 times mcfqmc's time up to A = 5, or 31 times at A = 6. Times are
+medians of rounds taken in turn; a rival that was stopped is not repeated.
 """
 
 import argparse

@@ -15,6 +15,7 @@ from mcfqmc.parallel.signals import WORKER
 
 _SHELLS = {"ash", "bash", "busybox", "csh", "dash", "fish", "ksh", "mksh", "sh", "tcsh", "zsh"}
 _SECONDS_FOR_THREADS = 0.3
+_WHILE_IMPORTING, _WHILE_RUNNING = 400_000, 100_000  # new objects between collections
 
 
 class _Outlet(io.FileIO):
@@ -78,12 +79,18 @@ def _work_was_left_running() -> bool:
     return False
 
 
+def imports_done() -> None:
+    """Imports make a great many objects, and no garbage. From here on that is collected."""
+    if gc.get_threshold()[0] == _WHILE_IMPORTING:
+        gc.freeze()
+        gc.set_threshold(_WHILE_RUNNING, 10, 10)
+
+
 @contextlib.contextmanager
 def whole_process() -> Iterator[None]:
     """Around a command that has the process to itself."""
     _guard_streams()
-    # Imports make objects by the million, none of them garbage. Arrays are freed by their counts.
-    gc.set_threshold(100_000, 10, 10)
+    gc.set_threshold(_WHILE_IMPORTING)
     try:
         yield
     except SystemExit as end:

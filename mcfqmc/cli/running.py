@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NoReturn, TypeVar
 
 from mcfqmc.cli.printing import NO_BOUND_STATE, explain, report
-from mcfqmc.cli.process import leave
+from mcfqmc.cli.process import imports_done, leave
 from mcfqmc.errors import InputError
 from mcfqmc.parallel.ranks import Ranks
 from mcfqmc.parallel.signals import Interrupted, on_signals
@@ -64,6 +64,7 @@ def _run(spec: Path, options: dict[str, Any], quiet: bool, ranks: Ranks) -> Resu
     from mcfqmc.pipeline.runner import execute
     from mcfqmc.progress import Progress
 
+    imports_done()
     with Progress(quiet or ranks.rank > 0) as progress:
         return execute(job, progress, ranks)
 

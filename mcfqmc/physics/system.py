@@ -148,8 +148,9 @@ class System:
 
     def distances(self, positions: Array) -> Array:
         """(n, A, d) -> (n, P)."""
-        apart = positions[:, self.pairs[:, 0]] - positions[:, self.pairs[:, 1]]
-        return np.asarray(np.sqrt(np.einsum("npd,npd->np", apart, apart)))
+        rows = np.ascontiguousarray(positions.transpose(1, 2, 0))  # the points side by side
+        apart = rows[self.pairs[:, 0]] - rows[self.pairs[:, 1]]
+        return np.asarray(np.sqrt(np.einsum("pdn,pdn->pn", apart, apart)).T)
 
     @cached_property
     def jacobi(self) -> Array:

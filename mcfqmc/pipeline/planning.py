@@ -19,8 +19,6 @@ from mcfqmc.trial.model import Model
 from mcfqmc.trial.searches import has_stiff_core
 from mcfqmc.trial.solution import Effort
 from mcfqmc.trial.solved import AnyModel, SolvedModel
-from mcfqmc.walks.cancellation_plan import plan_cancellation
-from mcfqmc.walks.guided_plan import plan_guided
 from mcfqmc.walks.pilot import Pilot, grid_around
 from mcfqmc.walks.residual_plan import plan_residual
 
@@ -48,6 +46,19 @@ def _doubts(hamiltonian: Hamiltonian, found: Found, is_free: bool) -> Iterator[s
             f"The cluster {found.threshold.doubt} could not be solved well, so the threshold may "
             "lie lower than is stated."
         )
+
+
+def _planner(spec: Spec, is_free: bool) -> Callable[[Spec, Plan, Pilot, float | None], Plan]:
+    """Only that of the walk in use is loaded."""
+    if spec.method == "cancellation":
+        from mcfqmc.walks.cancellation_plan import plan_cancellation
+
+        return plan_cancellation
+    if is_free:
+        return plan_residual
+    from mcfqmc.walks.guided_plan import plan_guided
+
+    return plan_guided
 
 
 def make_plan(
@@ -102,7 +113,4 @@ def make_plan(
         resolution=found.resolution,
         pair_level=found.pair_level,
     )
-    planner = plan_residual if is_free else plan_guided
-    if spec.method == "cancellation":
-        planner = plan_cancellation
-    return planner(spec, plan, Pilot(spec, model, spread, memo), target)
+    return _planner(spec, is_free)(spec, plan, Pilot(spec, model, spread, memo), target)

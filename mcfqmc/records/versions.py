@@ -4,6 +4,7 @@ import functools
 import importlib.metadata
 import json
 import platform
+import sys
 
 from mcfqmc._version import __version__
 
@@ -12,5 +13,6 @@ from mcfqmc._version import __version__
 def current_versions() -> str:
     """A JSON object, from the name of each package to its version."""
     libraries = ("numpy", "scipy", "numba", "h5py", "pydantic")
-    versions = {name: importlib.metadata.version(name) for name in libraries}
+    loaded = {name: getattr(sys.modules.get(name), "__version__", "") for name in libraries}
+    versions = {name: known or importlib.metadata.version(name) for name, known in loaded.items()}
     return json.dumps(versions | {"mcfqmc": __version__, "python": platform.python_version()})

@@ -20,6 +20,7 @@ REPLACE_IT = "Use --overwrite to replace it, or another --output."
 LEAST_SECONDS_BETWEEN_SNAPSHOTS = 30.0
 SNAPSHOT_SHARE = 0.005
 """Of the time, at most, so that snapshots come more rarely as they grow."""
+_SEEDS_IN_MEMORY = 16  # a run's first, which a short one then need not read back
 
 
 def output_path(path: Path) -> Path:
@@ -87,6 +88,8 @@ class Output:
             offset = self._journal.append(Entry(self._token, run.seconds, sample))
         part = run.parts[0]
         part.fetchers[sample.seed] = functools.partial(self._journal.sample_at, offset)
+        if len(part.fetchers) <= _SEEDS_IN_MEMORY:
+            part.fetchers[sample.seed] = lambda: sample
         part.offer_walkers(sample.seed, sample.walkers)
         if time.monotonic() > self._due:
             self.save(run)

@@ -71,7 +71,7 @@ def tune(model: Model, power: float) -> Sampling:
     length = model.trial.length
     chains = Chains(model, _TUNING_CHAINS, length, stream(Purpose.TUNING))
     moves = chains.tune(
-        Moves(power, 0.3 * length * math.sqrt(model.system.masses.min()), length), 40
+        Moves(power, 0.3 * length * math.sqrt(model.system.masses.min()), length), 24
     )
     positions, memory = relaxation(
         model.system, 0.1 * length, lambda n: chains.positions(chains.advance(moves, n, 100))

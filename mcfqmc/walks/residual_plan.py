@@ -18,16 +18,16 @@ _MOST_SWEEPS = 32
 _EVALUATIONS_PER_BLOCK = 28_000  # at least, unless that is more than a target needs
 _SEEDS, _SMALLEST_BLOCK = 8, 128
 _LONG = 16  # full blocks in place of each of those seeds' blocks
-_EASY = 3000  # the spread of the local energy over the target, below which a small pilot will do
-_HARD = 20_000  # and above which a trimer takes full blocks
+# Below such a spread of the local energy over the target, a pilot needs so many walkers in a block.
+_PILOTS = ((300, 64), (3000, 256))
+_HARD = 20_000  # the same ratio, above which a trimer takes full blocks
 
 
 def plan_residual(spec: Spec, plan: Plan, pilot: Pilot, target: float | None) -> Plan:
     if isinstance(pilot.model, Model):
         plan = replace(plan, spans=quasi.fit_spans(pilot.model, plan.sampling, plan.estimate))
     depth = _DEEPEST if spec.iterations == "auto" else int(spec.iterations) + 2
-    is_easy = target is not None and plan.spread < _EASY * target
-    walkers = BLOCKS * (256 if is_easy else 1024)
+    walkers = BLOCKS * next((n for most, n in _PILOTS if plan.spread < most * (target or 0)), 1024)
     plan, energy = pilot.home_in(replace(plan, depth=depth, walkers=walkers, sweeps=2), 1)
     roots, judged = energy.roots, energy.depth
     direct = float(jackknife_error(roots[:, 0]))

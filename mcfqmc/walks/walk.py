@@ -11,10 +11,8 @@ from mcfqmc.physics.observables import Observables
 from mcfqmc.records import Plan, Sample
 from mcfqmc.spec import Spec
 from mcfqmc.streams import Purpose, Spread, stream
-from mcfqmc.trial.images import Images
 from mcfqmc.trial.model import Model, left_model
 from mcfqmc.trial.solved import AnyModel, SolvedModel, model_of
-from mcfqmc.walks.guided import GuidedWalk
 from mcfqmc.walks.residual import ResidualWalk
 
 _STORED_BYTES = 2_000_000
@@ -42,14 +40,18 @@ class Walk:
         spec, plan, images = self.spec, self.plan, None
         model = self.known or model_of(self.hamiltonian, plan.trial)
         if spec.observables and isinstance(model, SolvedModel):
+            from mcfqmc.trial.images import Images  # each walk loads only its own parts
+
             images = Images.of(model, spec)
         supplied = images.orbital_names if images else ()
         wanted = Observables(self.hamiltonian, plan.sampling.size, spec, supplied)
         observables = wanted if spec.observables else None
         if isinstance(model, SolvedModel) and plan.guiding:
+            from mcfqmc.walks.guided import GuidedWalk
+
             return GuidedWalk(model, plan, plan.guiding, observables, images)
         if isinstance(model, Model) and spec.method == "cancellation":
-            from mcfqmc.walks.cancellation import CancellationWalk  # slow to import
+            from mcfqmc.walks.cancellation import CancellationWalk
 
             return CancellationWalk(model, left_model(spec, model), spec.weights, plan, observables)
         return ResidualWalk(model, plan, observables)
