@@ -1,7 +1,6 @@
 """What Numba is told of the vectors of `kernels.simd`: their types, and the LLVM code for each
 operation. Only a compilation imports this."""
 
-import functools
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -9,13 +8,11 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from mcfqmc.kernels.linking import options
 from mcfqmc.kernels.simd import LANES
 
 _INT32 = ir.IntType(32)
-_overload = functools.partial(overload, strict=False, jit_options=options(inlined=True))
 
 
 class _Vector(types.Type):
@@ -91,20 +88,22 @@ def _llvm(name: str, flags: tuple[str, ...] = ()) -> Callable[..., Any]:
 
 
 def _define(operators: list[Any], on_floats: str, on_integers: str) -> None:
-    def emit(builder: Any, a: Any, b: Any) -> Any:
+    """Each is lowered in place: as an overload, it would be a function to compile and link."""
+
+    def typed(a: Any, b: Any) -> Any:
+        return next((each for each in (a, b) if isinstance(each, _Vector)), None)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(values, signature.args, strict=True)
+        a, b = (_spread(context, builder, v, t, signature.return_type) for v, t in pairs)
         if isinstance(a.type.element, ir.IntType):
             return getattr(builder, on_integers)(a, b)
         return getattr(builder, on_floats)(a, b, flags=("contract",))
 
-    operation = _lanewise(emit, 2)
-
-    def choose(a: Any, b: Any) -> Any:
-        if isinstance(a, _Vector) or isinstance(b, _Vector):
-            return lambda a, b: operation(a, b)
-        return None
-
     for each in operators:
-        _overload(each)(choose)
+        type_callable(each)(lambda context: typed)
+        for operands in ((_Vector, _Vector), (_Vector, types.Any), (types.Any, _Vector)):
+            lower_builtin(each, *operands)(generate)
 
 
 _define([operator.add, operator.iadd], "fadd", "add")
@@ -217,31 +216,24 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.gep(builder.bitcast(view.data, vector.as_pointer()), [offset])
 
 
-@intrinsic
-def _load(context: Any, view: Any, index: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature, args), align=4)
-
-    return _Vector(view.dtype)(view, index), generate
+@type_callable(operator.getitem)
+def _type_load(context: Any) -> Any:
+    return lambda view, index: _Vector(view.dtype) if isinstance(view, _Lanes) else None
 
 
-@intrinsic
-def _store(context: Any, view: Any, index: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = _spread(context, builder, args[2], value, _Vector(view.dtype))
-        builder.store(vector, _address(context, builder, signature, args), align=4)
-        return context.get_dummy_value()
-
-    return types.none(view, index, value), generate
+@lower_builtin(operator.getitem, _Lanes, types.Any)
+def _load(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.load(_address(context, builder, signature, args), align=4)
 
 
-@_overload(operator.getitem)
-def _get(view: Any, index: Any) -> Any:
-    return (lambda view, index: _load(view, index)) if isinstance(view, _Lanes) else None
+@type_callable(operator.setitem)
+def _type_store(context: Any) -> Any:
+    return lambda view, index, value: types.none if isinstance(view, _Lanes) else None
 
 
-@_overload(operator.setitem)
-def _set(view: Any, index: Any, value: Any) -> Any:
-    if isinstance(view, _Lanes):
-        return lambda view, index, value: _store(view, index, value)
-    return None
+@lower_builtin(operator.setitem, _Lanes, types.Any, types.Any)
+def _store(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    view, _, value = signature.args
+    vector = _spread(context, builder, args[2], value, _Vector(view.dtype))
+    builder.store(vector, _address(context, builder, signature, args), align=4)
+    return context.get_dummy_value()

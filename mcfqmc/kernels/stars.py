@@ -13,7 +13,7 @@ from typing import Any
 
 from mcfqmc.arrays import Array
 from mcfqmc.kernels.jit import inline, routine
-from mcfqmc.kernels.layout import ARM_ROWS, Work
+from mcfqmc.kernels.layout import ARM_ROWS, StarForms, Work
 from mcfqmc.kernels.simd import Vector, full, lanes, sqrt
 
 # An arm's rows in `Work.arms`: a; v; the derivatives of a and v by the particle's own position; and
@@ -31,54 +31,55 @@ def _axes(rows: Array, first: int, d: int) -> Triple:
 
 
 @inline
-def _arm(guide: Any, centre: int, other: int) -> int:
+def _arm(stars: StarForms, centre: int, other: int) -> int:
     """The row of `Work.arms` of a particle's first arm toward the species of another."""
-    return centre * guide.stars.forms.shape[2] + guide.stars.species[other] * guide.stars.arms
+    return centre * stars.forms.shape[2] + stars.species[other] * stars.arms
 
 
 @inline
-def _nearness(guide: Any, r: Vector) -> Vector:
-    return guide.stars.length / sqrt(guide.stars.length**2 + r * r)
+def _nearness(length: float, r: Vector) -> Vector:
+    return length / sqrt(length**2 + r * r)
 
 
 @inline
-def _dot(work: Work, one: int, first: int, other: int, second: int, count: int) -> Vector:
-    arms, total = lanes(work.arms), full(0.0)
+def _dot(arms: Any, one: int, first: int, other: int, second: int, count: int) -> Vector:
+    total = full(0.0)
     for k in range(count):
         total += arms[one, first + k] * arms[other, second + k]
     return total
 
 
 @inline
-def _add(work: Work, one: int, other: int, row: int, value: Vector, sign: float) -> None:
+def _add(arms: Any, one: int, other: int, row: int, value: Vector, sign: float) -> None:
     """To the arms at both ends of a pair."""
-    lanes(work.arms)[one, row] += value
-    lanes(work.arms)[other, row] += sign * value
+    arms[one, row] += value
+    arms[other, row] += sign * value
 
 
 @routine
 def _gather(guide: Any, work: Work) -> None:
     stars, d, scale = guide.stars, guide.dimensions, 1 / guide.stars.length
+    arms = lanes(work.arms)
     for arm in range(len(work.arms)):
         for row in range(ARM_ROWS):
-            lanes(work.arms)[arm, row] = 0.0
+            arms[arm, row] = 0.0
     for p in range(len(guide.pairs)):
         i, j, r = guide.pairs[p, 0], guide.pairs[p, 1], lanes(work.pair)[p, 0]
         x, y, z = _axes(work.pair[p], 2, d)
-        near = _nearness(guide, r)
+        near = _nearness(stars.length, r)
         f = lowest = near * near
         rate = f * r * scale**2
         for n in range(stars.arms):
-            one, other = _arm(guide, i, j) + n, _arm(guide, j, i) + n
+            one, other = _arm(stars, i, j) + n, _arm(stars, j, i) + n
             slope, own = -(2 + 2 * n) * rate * f, scale * f
             reach, turn = own * r, scale * r * slope
-            _add(work, one, other, _NUMBER, f, 1.0)
+            _add(arms, one, other, _NUMBER, f, 1.0)
             for axis, unit in enumerate((x, y, z)):
-                _add(work, one, other, _VECTOR + axis, reach * unit, -1.0)
-                _add(work, one, other, _SLOPE + axis, slope * unit, -1.0)
-                _add(work, one, other, _JACOBIAN + axis, turn * unit * unit + (axis < d) * own, 1.0)
+                _add(arms, one, other, _VECTOR + axis, reach * unit, -1.0)
+                _add(arms, one, other, _SLOPE + axis, slope * unit, -1.0)
+                _add(arms, one, other, _JACOBIAN + axis, turn * unit * unit + (axis < d) * own, 1.0)
             for k, product in enumerate((x * y, x * z, y * z)):
-                _add(work, one, other, _JACOBIAN + 3 + k, (_ROOT_TWO * turn) * product, 1.0)
+                _add(arms, one, other, _JACOBIAN + 3 + k, (_ROOT_TWO * turn) * product, 1.0)
             f *= lowest
 
 
@@ -100,36 +101,38 @@ def _forms(guide: Any, work: Work) -> tuple[Vector, Vector]:
                 by_z += directed * arms[other, _VECTOR + 2]
                 if m <= n:
                     count = 1 + (m < n)
-                    bend += count * plain * _dot(work, one, _SLOPE, other, _SLOPE, 3)
-                    bend += count * directed * _dot(work, one, _JACOBIAN, other, _JACOBIAN, 6)
+                    bend += count * plain * _dot(arms, one, _SLOPE, other, _SLOPE, 3)
+                    bend += count * directed * _dot(arms, one, _JACOBIAN, other, _JACOBIAN, 6)
             for k, value in enumerate((by_number, by_x, by_y, by_z)):
                 arms[one, _SPARE + k] = value
-            total += _dot(work, one, _NUMBER, one, _SPARE, 4)
+            total += _dot(arms, one, _NUMBER, one, _SPARE, 4)
         laplacian += guide.mobility[i] ** 2 * bend
     return 0.5 * total, laplacian
 
 
 @inline
-def _crossed(guide: Any, r: Vector, rate: Vector, n: int, m: int) -> tuple[Vector, Vector]:
+def _crossed(
+    d: int, scale: float, r: Vector, rate: Vector, n: int, m: int
+) -> tuple[Vector, Vector]:
     """∇a_n · ∇a_m and ∇v_n : ∇v_m by the far end of one pair, over f_n f_m."""
     k, other = 2 + 2 * n, 2 + 2 * m
     both = (k * other) * (rate * rate)
-    directed = guide.dimensions - (k + other) * (r * rate) + both * (r * r)
-    return both, directed * guide.stars.length**-2
+    directed = d - (k + other) * (r * rate) + both * (r * r)
+    return both, directed * scale**2
 
 
 @inline
-def _bends(guide: Any, near: Vector, rate: Vector, k: int) -> tuple[Vector, Vector]:
+def _bends(d: int, scale: float, near: Vector, rate: Vector, k: int) -> tuple[Vector, Vector]:
     """∇² f over f, and ∇² (f r) over f r, for f = y^k."""
-    curve = (k * guide.stars.length**-2) * (near * near)
-    plain = (k * (k + 2)) * (rate * rate) - guide.dimensions * curve
+    curve = (k * scale**2) * (near * near)
+    plain = (k * (k + 2)) * (rate * rate) - d * curve
     return plain, plain - 2.0 * curve
 
 
 @inline
-def _mapped(guide: Any, near: Vector, rate: Vector) -> tuple[Vector, Vector]:
+def _mapped(d: int, scale: float, near: Vector, rate: Vector) -> tuple[Vector, Vector]:
     """dz/dr and ∇²z, for z = 1 - 2y."""
-    return 2.0 * near * rate, -2.0 * near * _bends(guide, near, rate, 1)[0]
+    return 2.0 * near * rate, -2.0 * near * _bends(d, scale, near, rate, 1)[0]
 
 
 @routine
@@ -143,7 +146,7 @@ def add_stars(guide: Any, work: Work) -> tuple[Vector, Vector]:
         i, j, kind = guide.pairs[p, 0], guide.pairs[p, 1], guide.pairs[p, 2]
         mi, mj, r = guide.mobility[i], guide.mobility[j], lanes(work.pair)[p, 0]
         x, y, z = _axes(work.pair[p], 2, d)
-        near = _nearness(guide, r)
+        near = _nearness(stars.length, r)
         f = lowest = near * near
         rate, place = f * r * scale**2, 1.0 - 2.0 * near
         value, first, half_second = full(0.0), full(0.0), full(0.0)
@@ -151,24 +154,24 @@ def add_stars(guide: Any, work: Work) -> tuple[Vector, Vector]:
             half_second = half_second * place + first
             first = first * place + value
             value = value * place + stars.pairs[kind, n]
-        dz, bent = _mapped(guide, near, rate)
+        dz, bent = _mapped(d, scale, near, rate)
         slope, bend = first * dz, first * bent + 2.0 * half_second * dz * dz
         pull_x, pull_y, pull_z = full(0.0), full(0.0), full(0.0)
         si, sj = stars.species[i], stars.species[j]
         for n in range(stars.arms):
-            one, other, k = _arm(guide, i, j) + n, _arm(guide, j, i) + n, 2 + 2 * n
+            one, other, k = _arm(stars, i, j) + n, _arm(stars, j, i) + n, 2 + 2 * n
             by_number = f * (arms[one, _SPARE] + arms[other, _SPARE])
             by_x = (scale * f) * (arms[one, _SPARE + 1] - arms[other, _SPARE + 1])
             by_y = (scale * f) * (arms[one, _SPARE + 2] - arms[other, _SPARE + 2])
             by_z = (scale * f) * (arms[one, _SPARE + 3] - arms[other, _SPARE + 3])
             by_length = r * (by_x * x + by_y * y + by_z * z)
             pull_x, pull_y, pull_z = pull_x + by_x, pull_y + by_y, pull_z + by_z
-            plain, directed = _bends(guide, near, rate, k)
+            plain, directed = _bends(d, scale, near, rate, k)
             slope -= k * rate * (by_number + by_length)
             bend += by_number * plain + by_length * directed
             g, at_i, at_j = lowest * f, sj * stars.arms, si * stars.arms
             for m in range(n + 1):
-                for part, product in enumerate(_crossed(guide, r, rate, n, m)):
+                for part, product in enumerate(_crossed(d, scale, r, rate, n, m)):
                     weight = mj * mj * stars.forms[si, part, at_i + n, at_i + m]
                     weight += mi * mi * stars.forms[sj, part, at_j + n, at_j + m]
                     laplacian += ((1 + (m < n)) * weight) * (g * product)
@@ -184,9 +187,9 @@ def add_stars(guide: Any, work: Work) -> tuple[Vector, Vector]:
 
 
 @inline
-def _form_row(guide: Any, species: int, part: int, n: int, m: int) -> int:
+def _form_row(stars: StarForms, species: int, part: int, n: int, m: int) -> int:
     """The parameter of arms n ≥ m."""
-    slots, pairs = guide.stars.forms.shape[2], guide.stars.pairs
+    slots, pairs = stars.forms.shape[2], stars.pairs
     return pairs.size + (2 * species + part) * (slots * (slots + 1) // 2) + n * (n + 1) // 2 + m
 
 
@@ -211,13 +214,13 @@ def star_changes(guide: Any, work: Work, out: Array) -> None:
         a, b = _axes(work.force, i * d, d), _axes(work.force, j * d, d)
         drift = mi * a[0] - mj * b[0], mi * a[1] - mj * b[1], mi * a[2] - mj * b[2]
         outward = 2.0 * (drift[0] * units[0] + drift[1] * units[1] + drift[2] * units[2])
-        near, inertia = _nearness(guide, r), mi * mi + mj * mj
+        near, inertia = _nearness(stars.length, r), mi * mi + mj * mj
         f = lowest = near * near
         rate, z = f * r * scale**2, 1.0 - 2.0 * near
-        tail = inertia * _bends(guide, near, rate, -1)[0] + rate * outward
+        tail = inertia * _bends(d, scale, near, rate, -1)[0] + rate * outward
         terms[first, 0] += 1.0 / near
         terms[first, 1] += tail / near
-        dz, bent = _mapped(guide, near, rate)
+        dz, bent = _mapped(d, scale, near, rate)
         lz, square = inertia * bent + dz * outward, inertia * dz * dz
         before, now = (full(1.0), full(0.0), full(0.0)), (z, full(1.0), full(0.0))
         for row in range(first + 1, first + stars.pairs.shape[1]):
@@ -227,22 +230,19 @@ def star_changes(guide: Any, work: Work, out: Array) -> None:
             before, now = now, (value, slope, 2.0 * z * now[2] + 4.0 * now[1] - before[2])
         si, sj = stars.species[i], stars.species[j]
         for n in range(stars.arms):
-            one, other, k = _arm(guide, i, j) + n, _arm(guide, j, i) + n, 2 + 2 * n
-            plain, directed = _bends(guide, near, rate, k)
-            _add(work, one, other, _SPARE, f * (inertia * plain - k * rate * outward), 1.0)
+            one, other, k = _arm(stars, i, j) + n, _arm(stars, j, i) + n, 2 + 2 * n
+            plain, directed = _bends(d, scale, near, rate, k)
+            _add(arms, one, other, _SPARE, f * (inertia * plain - k * rate * outward), 1.0)
             along = r * (inertia * directed - k * rate * outward)
             for axis in range(3):
                 image = (scale * f) * (along * units[axis] + 2.0 * drift[axis])
-                _add(work, one, other, _SPARE + 1 + axis, image, -1.0)
+                _add(arms, one, other, _SPARE + 1 + axis, image, -1.0)
             g, at_i, at_j = 2.0 * lowest * f, sj * stars.arms, si * stars.arms
             for m in range(n + 1):
-                for part, product in enumerate(_crossed(guide, r, rate, n, m)):
-                    terms[_form_row(guide, si, part, at_i + n, at_i + m), 1] += (
-                        mj * mj * g * product
-                    )
-                    terms[_form_row(guide, sj, part, at_j + n, at_j + m), 1] += (
-                        mi * mi * g * product
-                    )
+                for part, product in enumerate(_crossed(d, scale, r, rate, n, m)):
+                    both = g * product
+                    terms[_form_row(stars, si, part, at_i + n, at_i + m), 1] += mj * mj * both
+                    terms[_form_row(stars, sj, part, at_j + n, at_j + m), 1] += mi * mi * both
                 g *= lowest
             f *= lowest
     for i in range(len(guide.mobility)):
@@ -251,10 +251,10 @@ def star_changes(guide: Any, work: Work, out: Array) -> None:
             for m in range(n + 1):
                 one, other = i * slots + n, i * slots + m
                 for part in range(2):
-                    row, count = _form_row(guide, stars.species[i], part, n, m), 1 + 2 * part
+                    row, count = _form_row(stars, stars.species[i], part, n, m), 1 + 2 * part
                     slopes = _JACOBIAN if part else _SLOPE
-                    image = twice * _dot(work, one, slopes, other, slopes, 3 + 3 * part)
-                    image += _dot(work, one, part, other, _SPARE + part, count)
-                    image += _dot(work, other, part, one, _SPARE + part, count)
-                    terms[row, 0] += _dot(work, one, part, other, part, count)
+                    image = twice * _dot(arms, one, slopes, other, slopes, 3 + 3 * part)
+                    image += _dot(arms, one, part, other, _SPARE + part, count)
+                    image += _dot(arms, other, part, one, _SPARE + part, count)
+                    terms[row, 0] += _dot(arms, one, part, other, part, count)
                     terms[row, 1] += image
