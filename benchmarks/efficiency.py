@@ -2,7 +2,8 @@
 
 Both run on one thread for the same time, measure the energy alone, and pay for the optimisation.
 Our error includes the truncation. The rival gets the least noisy of several time steps whose short
-run agrees with ours within three errors. Words on the command line choose cases.
+run agrees with ours within three errors, which is generous: its bias may be above its final error.
+The last column is how many of its steps are worth one independent point. Words choose cases.
 """
 
 import itertools
@@ -13,7 +14,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.common import planned, volkov
-from benchmarks.diffusion import diffuse
+from benchmarks.diffusion import STEPS_BETWEEN_RESAMPLING, WALKERS, diffuse
 from mcfqmc.analysis.energy import solve
 from mcfqmc.analysis.pool import Pool
 from mcfqmc.result import with_error
@@ -44,13 +45,14 @@ def for_seconds(seconds, items):
 
 
 def diffused(walk, model, step, seed, seconds):
-    """The energy, its error from 16 long blocks, and the time."""
+    """The energy, its error from 16 long blocks, the time, and the steps of all walkers."""
     blocks = diffuse(model, walk.plan, step, seed)
     first = list(itertools.islice(blocks, 16))  # not timed, and so its warming up is free
     energies, spent = for_seconds(seconds, blocks)
     energies = energies if len(energies) >= 16 else first + energies
     means = [each.mean() for each in np.array_split(energies, 16)]
-    return np.mean(energies), np.std(means, ddof=1) / 4, spent
+    steps = len(energies) * STEPS_BETWEEN_RESAMPLING * WALKERS
+    return np.mean(energies), np.std(means, ddof=1) / 4, spent, steps
 
 
 def race(spec, steps):
@@ -65,15 +67,16 @@ def race(spec, steps):
     ours = solve(pool, walk.plan, "auto")
     error = math.hypot(ours.error, ours.truncation)
     trials = {step: diffused(walk, model, step, 1, TRIAL_SECONDS) for step in steps}
-    fair = [s for s, (e, d, _) in trials.items() if abs(e - ours.value) < 3 * math.hypot(d, error)]
+    fair = [s for s, (e, d, *_) in trials.items() if abs(e - ours.value) < 3 * math.hypot(d, error)]
     step = min(fair or steps[:1], key=lambda step: trials[step][1])
-    energy, noise, theirs = diffused(walk, model, step, 2, spent)
+    energy, noise, theirs, taken = diffused(walk, model, step, 2, spent)
     lead = noise**2 * (theirs + planning) / (error**2 * (spent + planning))
-    return with_error(ours.value, error), with_error(energy, noise), step, f"{lead:.2g}"
+    figures = f"{lead:.2g}", f"{taken * (noise / walk.plan.spread) ** 2:.2g}"
+    return with_error(ours.value, error), with_error(energy, noise), step, *figures
 
 
 def main():
-    heading("Case", "mcfqmc", "Diffusion", "Its time step", "Our lead")
+    heading("Case", "mcfqmc", "Diffusion", "Its time step", "Our lead", "Steps a point")
     for name in selected(CASES):
         spec, target, steps = CASES[name]
         spec = spec | {"observables": False}

@@ -5,7 +5,8 @@
 The release is taken from the repository's history. It runs its own shipped spec, or one of the
 random systems. This tree then gets that spec with the error that the release reached as its target.
 A case that the release warns of is passed over. Times are of whole processes on one thread. A run
-that had to compile is repeated, and one is stopped once it has clearly lost.
+that had to compile is repeated, and one is stopped once it has clearly lost. A single timing may be
+a fifth off, so a case that comes near the limit is timed five times, and its median pair counts.
 """
 
 import argparse
@@ -21,7 +22,7 @@ from validation.common import finish, heading, row
 from validation.hamiltonians import draw
 from validation.references import CASES
 
-SLOWEST = 1.3
+SLOWEST, _NEAR = 1.3, 0.9
 _SLACK = 1.01  # a pair's truncation is a floor of rounding, which no number of seeds gets below
 
 
@@ -70,6 +71,11 @@ def compare(release: Path, folder: Path, words: list[str]) -> Iterator[str]:
         target = max(result["error"], result["truncation"])
         asked = {"target_error": f"{_SLACK * target:.6e}", "max_seconds": round(3 * before + 5)}
         now, result = warm_run(ROOT, spec, changes | asked, cache)
+        pairs = [(before, now)]
+        while now / before > _NEAR * SLOWEST and len(pairs) < 5:
+            again = timed_run(release, spec, changes), timed_run(ROOT, spec, changes | asked)
+            pairs.append((again[0][0], again[1][0]))
+        before, now = sorted(pairs, key=lambda pair: pair[1] / pair[0])[len(pairs) // 2]
         ratio, error = now / before, max(result["error"], result["truncation"])
         row(name, f"{before:.1f}", f"{target:.1e}", f"{now:.1f}", f"{error:.1e}", f"{ratio:.2f}")
         if ratio > SLOWEST or error > _SLACK * target:

@@ -11,7 +11,7 @@ import pytest
 
 import mcfqmc
 from tests.helpers import bosons, invoke
-from tests.sample_runs import AWKWARD_NAME, AWKWARD_SPECIES, edited, sample_run
+from tests.sample_runs import AWKWARD_NAME, AWKWARD_SPECIES, SPECS, edited, sample_run
 
 
 @functools.cache
@@ -25,12 +25,12 @@ def read(name):
     return dict(zip(header, zip(*rows, strict=True), strict=True))
 
 
-def assert_agrees(table, name, precision, rows=slice(None)):
+def assert_agrees(table, name, precision, rows=slice(None), bias=1e-9):
     """Within the errors of the deterministic column, and with errors that are small."""
     values, errors, exact = (table[name + end][rows] for end in ("", "_error", "_exact"))
     size = np.abs(exact).max()
     assert np.median(errors) < precision * size
-    assert np.median(np.abs(values - exact) / (errors + 1e-9 * size)) < 2.5
+    assert np.median(np.abs(values - exact) / (errors + bias * size)) < 2.5
 
 
 def test_csv_holds_the_tables_to_the_last_digit_with_units():
@@ -69,7 +69,9 @@ def test_either_walk_agrees_with_its_deterministic_series(name):
         assert_agrees(functions, f"F{i}", precision, np.abs(functions["r"]) < 4)
     assert_agrees(tables["iteration"], "x", 0.02, slice(4))
     assert_agrees(tables["iteration"], "omega", 0.5, slice(1, 4))
-    assert_agrees(tables["depth"], "root", 0.01, slice(3))
+    # The paper's walk has a bias of one over its walkers, which shows in roots far off the grid.
+    bias = 1 / SPECS[name]["walkers"] if name == "paper" else 1e-9
+    assert_agrees(tables["depth"], "root", 0.01, slice(3), bias)
     assert_agrees(tables["omega"], "omega", 0.5)
     assert tables["depth"]["root_exact"][-1] == pytest.approx(
         tables["fit"]["exact_level"], abs=0.02

@@ -32,8 +32,20 @@ def attracting(hamiltonian: Hamiltonian) -> Array:
     return np.asarray(np.array(lowest) < [hamiltonian.limit(kind) for kind in kinds])
 
 
+def _plainly_binds(problem: RadialProblem, length: float) -> bool:
+    """Whether some Gaussian is bound, by more than so rough an integral could be wrong."""
+    r, d, sizes = radial.SCAN, problem.dimensions, length * np.geomspace(0.1, 10, 13)
+    density = r**d * np.exp(-0.5 * d * (r / sizes[:, None]) ** 2)
+    potential = radial.scanned(problem.potential) - problem.limit
+    mean = density @ (potential + 0.1 * np.abs(potential)) / density.sum(axis=1)
+    return bool(np.any(mean + problem.kinetic * d * d / (4 * sizes**2) < 0))
+
+
 def _lower_bound(hamiltonian: Hamiltonian) -> float:
-    """Hall and Post's: the kinetic energy is shared out among the pairs, and each is solved."""
+    """Hall and Post's: the kinetic energy is shared out among the pairs, and each is solved.
+
+    It is -inf where it plainly proves nothing.
+    """
     system, total = hamiltonian.system, 0.0
     for kind, species in enumerate(system.kinds):
         potential, far = hamiltonian.central(kind), hamiltonian.limit(kind)
@@ -42,7 +54,10 @@ def _lower_bound(hamiltonian: Hamiltonian) -> float:
         least = min(float(radial.scanned(potential).min()), far)
         if share and least < far:
             kinetic = share * system.pair_kinetic(kind)
-            found = level(RadialProblem(potential, kinetic, system.dimensions, 0, far), 0)
+            problem = RadialProblem(potential, kinetic, system.dimensions, 0, far)
+            if _plainly_binds(problem, hamiltonian.length):
+                return -math.inf
+            found = level(problem, 0)
             least = found.energy if found else far
         total += len(system.pairs_of(kind)) * least
     return total

@@ -47,7 +47,9 @@ def plan_residual(spec: Spec, plan: Plan, pilot: Pilot, target: float | None) ->
     best = 0.5 * direct / max(walked, 1e-6 * direct, 1e-300) * math.sqrt(2 * depth)
     # Sobol points gain more in a full block than in the pilot's, and the walk must keep up.
     most = _MOST_SWEEPS // 2 if plan.spans.size else _MOST_SWEEPS
-    most = 2 * _MOST_SWEEPS if isinstance(plan.trial, Trial) and plan.trial.stars else most
+    has_stars = isinstance(plan.trial, Trial) and plan.trial.stars
+    if has_stars or (pilot.model.system.size > 3 and best > 4 * _MOST_SWEEPS):
+        most = 2 * _MOST_SWEEPS
     sweeps = 2 ** round(math.log2(np.clip(np.nan_to_num(best), 1, most)))
     # They are also evenest in powers of two.
     block = min(2 ** math.ceil(math.log2(_EVALUATIONS_PER_BLOCK / (sweeps + depth))), LARGEST_BLOCK)
