@@ -125,12 +125,19 @@ def test_a_large_s_overflows_no_weight():
     assert result.warnings == []
 
 
+@pytest.mark.slow
 def test_a_drop_of_helium_takes_s_and_agrees_with_diffusion():
     result = solved(catalogue.helium(10), target_error=80, observables=False, **FEW_SEEDS)
     assert_energy(result, -8528, 100, 21)
     assert result.warnings == []
     with h5py.File("run.h5") as file:
         assert "stars" in file["parts/0/plan/trial/exponents"]
+
+
+def test_s_alone_brings_a_drop_of_helium_near_its_energy():
+    found = solved_search(hamiltonian_of(catalogue.helium(10)), 0, 0.0, map, forgetful).rough
+    assert found.model.trial.exponents.stars
+    assert found.state.energy == pytest.approx(-8528, rel=0.03)
 
 
 def test_a_rigid_cluster_does_not_run_away_with_s():
