@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mcfqmc.analysis import depth, series
+from mcfqmc.analysis.energy import has_steady_slope
 from mcfqmc.analysis.pool import Bins, debiased, jackknife_error
 from mcfqmc.analysis.root import crossings, fit_root
 from mcfqmc.result import with_error
@@ -131,3 +132,11 @@ def test_depth_stops_where_noise_outgrows_truncation():
 )
 def test_a_number_has_the_digits_that_its_error_allows(value, error, text):
     assert with_error(value, error) == text
+
+
+def test_a_depth_with_a_noisy_pole_beside_the_grid_is_passed_over():
+    grid, random = np.linspace(-1, 1, 3), np.random.default_rng(1)
+    line = grid + 0.001 * random.normal(size=(33, 1))
+    pole = 1.05 + 0.005 * random.normal(size=(33, 1))
+    omega = np.stack([line, line + 0.5 / (pole - grid), line + 0.5 / (pole + 9 - grid)], axis=2)
+    assert has_steady_slope(grid, omega) == [True, False, True]

@@ -47,6 +47,21 @@ def test_fermions_on_springs(count, spin, dimensions, keys, degree):
     assert f"{count} fs: fermions of spin" in result.solved
 
 
+@pytest.mark.slow
+def test_a_confined_polynomial_does_not_run_wild_beyond_its_points():
+    """The energy is from correlated Gaussians."""
+    pair = {"name": "a", "count": 2, "statistics": "fermion", "total_spin": 0}
+    system = {"particles": [pair, {"name": "b", "mass_ratio": 1.727}], "hbar2_over_m": 8.272}
+    forces = [
+        {"form": "power", "power": 2, "strength": 0.1074},
+        {"form": "gaussian", "range": 1.962, "strength": -1.875},
+        {"form": "gaussian", "range": 2.532, "strength": 0.8032, "between": ["a", "b"]},
+    ]
+    spec = {"system": system, "potential": forces, "angular_momentum": 1, "parity": "odd"}
+    result = solved(spec, target_error=4e-4, seeds=[1, 2], observables=False)
+    assert_energy(result, 7.8175621, 4e-4, 5e-7)
+
+
 def test_a_deep_fraction_on_a_poor_trial_does_not_slide_toward_the_bosons():
     spec = fermions(
         3, 0.5, SPRINGS, 2, angular_momentum=1, trial={"form": "gaussian", "width": 1.05}

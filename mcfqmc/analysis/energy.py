@@ -14,6 +14,7 @@ from mcfqmc.records import Plan
 _NARROW = 0.02
 _GUIDED_RATIO = 0.3  # at least: a guide has slow motions of its own, which no gap shows
 _MANY_BINS = 32
+_STEADY_SLOPE = 0.15  # the relative error of Ω's slope, at a depth that may be chosen
 _STEP_LEFT = 0.5  # of the bias that was taken out
 _ROUNDING = 1e-9  # relative; the fraction subtracts moments that agree to many digits
 
@@ -78,15 +79,23 @@ class Energy:
     def slope_doubt(self) -> float:
         """The relative error of Ω's slope. Where it is large, so is the error of the error."""
         window = slice(*self.fit.window)
-        slopes = self.omega[:, window, self.depth - 1] @ (
-            self.grid[window] - self.grid[window].mean()
-        )
-        return float(jackknife_error(slopes) / abs(slopes[0]))
+        return _slope_doubt(self.grid[window], self.omega[:, window, self.depth - 1])
 
     @property
     def outside(self) -> float:
         """How far the root lies beyond the grid."""
         return max(self.grid[0] - self.value, self.value - self.grid[-1], 0.0)
+
+
+def _slope_doubt(grid: Array, omega: Array) -> float:
+    slopes = omega @ (grid - grid.mean())
+    with np.errstate(all="ignore"):
+        return float(jackknife_error(slopes) / abs(slopes[0]))
+
+
+def has_steady_slope(grid: Array, omega: Array) -> list[bool]:
+    """For each depth of `omega` (1 + bins, energies, depths). One bin gives no ground for doubt."""
+    return [not _slope_doubt(grid, each) > _STEADY_SLOPE for each in np.moveaxis(omega, 2, 0)]
 
 
 def _left_of_step(bias: float, error: float) -> float:
@@ -136,8 +145,11 @@ def solve(pool: Pool, plan: Plan, iterations: int | str) -> Energy:
         # The last two depths serve only to judge those before them.
         usable = np.isfinite(truncations) & (np.arange(plan.depth) < plan.depth - 2)
         # A pole this near the root, or in a grid that the residual walk chose, is made by noise.
-        if np.ptp(grid) < _NARROW * plan.room or not (plan.own_ratios or plan.ratios.size):
+        is_residual = not (plan.own_ratios or plan.ratios.size)
+        if np.ptp(grid) < _NARROW * plan.room or is_residual:
             usable &= [not len(crossings_at(n)[1]) for n in range(1, plan.depth + 1)]
+        if is_residual:  # one just outside it pins the root, whose error then looks small
+            usable &= has_steady_slope(grid, omega)
         depth = depths.choose(jackknife_error(roots), truncations, usable, floor)
     own = omega[:, :, depth - 1]
     brackets, poles = crossings_at(depth)

@@ -127,14 +127,16 @@ class Survey:
     A polynomial runs wild wherever there are no points. So all but the first group take lower
     powers, which reach tails and cores, and favour close pairs. One follows the trial's own pair
     functions, which lack any hole that the fit has dug into ψ. The compact guide keeps some in the
-    range of the potential, however wide ψ grows.
+    range of the potential, however wide ψ grows. Under confinement ψ falls so steeply that those
+    powers reach little further out, so there the compact guide takes a far lower one.
     """
 
     def __init__(self, shared: Shared, compact: Array, spread: Spread) -> None:
         self._shared, self._system, self._spread = shared, shared.cores.hamiltonian.system, spread
         system, first = self._system, tempered(self._system)
         lower = math.exp(-1.4 / math.sqrt(system.freedom))
-        self._powers = (first, first * lower**1.7, first * lower, first * lower**0.5)
+        last = 2.8 if any(core.power for core in shared.cores.kinds) else 0.5
+        self._powers = (first, first * lower**1.7, first * lower, first * lower**last)
         self._closeness = closing(system) / self._powers[2]
         guide, seeds = (
             shared.guide(compact, None, 0.7 * self._closeness),
