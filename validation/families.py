@@ -316,7 +316,10 @@ def draw(store: Store, kind: Kind, rng: np.random.Generator) -> tuple[Draft, Ans
                 draft = _charges(draft, dice)
             else:
                 draft = replace(draft, terms=tuple(_FORCES[kind.family](dice)))
-            found = (answer := _answer(store, draft, kind.family)) and (draft, answer)
+            try:
+                found = (answer := _answer(store, draft, kind.family)) and (draft, answer)
+            except FloatingPointError:  # as with too rough a reference, another is drawn
+                found = None
         if found:
             return found
     raise RuntimeError(f"no draw of {kind} was bound")

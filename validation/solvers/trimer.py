@@ -158,6 +158,8 @@ def _level(s: Array, h: Array, degrees: Array, kinds: list[int], most: int, stat
     order = np.concatenate(list(orbits.values()))
     starts = np.cumsum([0, *map(len, orbits.values())])[:-1]
     s, h = (np.add.reduceat(np.add.reduceat(m[order], starts)[:, order], starts, 1) for m in (s, h))
+    if not (np.isfinite([s, h]).all() and np.diag(s).min() > 0):
+        raise FloatingPointError("the quadrature is too coarse for this core")
     scale = np.diag(s) ** -0.5
     values, vectors = linalg.eigh(s * scale * scale[:, None])
     kept = values > 1e-11 * values[-1]
