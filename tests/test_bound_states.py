@@ -182,6 +182,16 @@ def test_a_target_below_the_tables_accuracy_is_given_up():
     assert "target_error was not reached" in result.warnings[0]
 
 
+def test_a_target_just_above_the_tables_accuracy_is_met():
+    """The steps after the first depth are rounding here, which must not count twice."""
+    sizes = (-70.1, 1.64), (1190, 0.426)
+    spec = bosons(2, [{"form": "gaussian", "strength": v, "range": b} for v, b in sizes])
+    spec["system"]["dimensions"] = 1
+    result = solved(spec, target_error=2.05e-8)
+    assert_energy(result, -0.2271815516, 3e-8)
+    assert result.warnings == []
+
+
 def test_chains_that_would_collapse_are_refused():
     term = {"form": "yukawa", "strength": -300, "range": 1, "acts_on": "chains"}
     with pytest.raises(InputError, match="both of its links"):

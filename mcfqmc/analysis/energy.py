@@ -163,7 +163,7 @@ def solve(pool: Pool, plan: Plan, iterations: int | str) -> Energy:
     # Where the walk must change χ much, noise can halt the fraction long before its end.
     correction = abs(float(roots[0, 0] - fit.roots[0])) if plan.guiding else 0.0
     change = min(correction / (plan.spread + 100 * floor), 1.0)
-    left = floor + plan.unreached + _left_of_step(*bias) + 2 * correction * change**2
+    left = plan.unreached + _left_of_step(*bias) + 2 * correction * change**2
     return Energy(
         grid,
         moments,
@@ -172,7 +172,7 @@ def solve(pool: Pool, plan: Plan, iterations: int | str) -> Energy:
         roots,
         depth,
         fit,
-        float(truncations[depth - 1] + left),
+        float(np.hypot(truncations[depth - 1], floor) + left),
         ratio,
         floor,
         brackets,
