@@ -15,6 +15,7 @@ from mcfqmc.physics.exact import Level, RadialProblem
 _GAUSS = 0.5 + np.array([[-1], [1]]) * math.sqrt(3) / 6
 _LONGEST_PHASE = 0.015  # of one step
 _APPROACH = 400  # steps, before the first distance that is wanted
+_FAR = 80.0  # of -ν, past which a step spans too much of the decay
 _WALL = 1e18  # of c; nothing of a wave is left long before
 
 
@@ -74,6 +75,24 @@ def _mesh(r: Array, breaks: Array) -> Array:
     return np.log(np.union1d(np.append(approach, r), breaks[(breaks > r[0]) & (breaks < r[-1])]))
 
 
+def _far_tail(coupling: Array, t: Array, damping: float, u: Array, nu: Array, past: float) -> None:
+    """Mends `u` and `nu` beyond t = `past`, where ν follows c so closely that ν′ is a small term.
+
+    A halo far above the lowest level undoes this decay, and so needs every digit of it.
+    """
+    square = coupling + damping**2 / 4
+    with np.errstate(invalid="ignore"):
+        now = -np.sqrt(square)
+        for _ in range(2):
+            bend = np.gradient(now, t)
+            before, now = now, -np.sqrt(square - bend)
+    better = now - damping / 2
+    is_far = (t > past) & (nu < -_FAR) & (np.abs(now - before) < 1e-4 * np.abs(now))
+    nu[is_far], h = better[is_far], np.diff(t)
+    steps = h * (nu[:-1] + nu[1:]) / 2 - h * h * np.diff(bend) / 12
+    u[1:] += np.cumsum(np.where(is_far[:-1] & is_far[1:], steps - np.diff(u), 0.0))
+
+
 def log_wave(problem: RadialProblem, level: Level, r: Array, breaks: Array) -> tuple[Array, Array]:
     """ln(R / r^l), up to a constant, and its slope, at rising and closely spaced `r`."""
     t = _refined(problem, level, _mesh(r, breaks))
@@ -87,7 +106,10 @@ def log_wave(problem: RadialProblem, level: Level, r: Array, breaks: Array) -> t
         np.concatenate([one[:-1], other[::-1]]) for one, other in zip(inner, outer, strict=True)
     )
     chosen = np.searchsorted(t, np.log(r))
-    return u[chosen], nu[chosen] / r
+    past = math.log(breaks[breaks < r[-1]].max(initial=r[0]))
+    t, u, nu = t[chosen], u[chosen], nu[chosen]
+    _far_tail(_coupling(problem, level.energy, r), t, damping, u, nu, past)
+    return u, nu / r
 
 
 def log_open_wave(problem: RadialProblem, r: Array, breaks: Array) -> tuple[Array, Array]:

@@ -23,6 +23,20 @@ from mcfqmc.walks.pilot import Pilot, grid_around
 from mcfqmc.walks.residual_plan import plan_residual
 
 _TABLES = 2e-9  # of the kinetic energy: the error of the solved pair's tables
+_TAIL = 2e-8  # of the lowest level's binding: that of its far tail
+_HALO = 300  # a level that is bound so many times less reaches that tail
+
+
+def _table_error(model: AnyModel, found: Found) -> float:
+    hamiltonian, solution = model.hamiltonian, found.solution
+    if isinstance(model, Model):
+        return hamiltonian.table_error
+    error, threshold = _TABLES * solution.kinetic, found.threshold.energy
+    if hamiltonian.system.size == 2 and (lowest := hamiltonian.pair_level(0)):
+        binding = threshold - lowest.energy
+        if binding > _HALO * (threshold - solution.state.energy):
+            error += _TAIL * binding
+    return error
 
 
 def _sampling(
@@ -84,8 +98,7 @@ def make_plan(
     announce("pilot run")
     solution, state = found.solution, found.solution.state
     model = solution.model if is_own else brought or given_model(spec, hamiltonian, given, spread)
-    is_series = isinstance(model, Model)
-    is_free = is_series or spec.propagator == "free"
+    is_free = isinstance(model, Model) or spec.propagator == "free"
     room = abs(state.energy) if is_free else solution.kinetic
     sampling, residual = _sampling(spec, model, state.energy, spread)
     unreached = residual.unreached / (3 * solution.scale) if residual else 0.0
@@ -104,7 +117,7 @@ def make_plan(
         threshold=found.threshold,
         estimate=state.energy,
         kinetic_energy=solution.kinetic,
-        table_error=hamiltonian.table_error if is_series else _TABLES * solution.kinetic,
+        table_error=_table_error(model, found),
         lowest=found.lowest,
         highest=found.highest,
         spread=residual.spread if residual and not is_own else state.spread,
