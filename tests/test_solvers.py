@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks import svm
 from tests.helpers import ROOT
-from validation.solvers import correlated, diffusion, radial, springs, trimer, triton
+from validation.solvers import correlated, diffusion, line, radial, springs, trimer, triton
 from validation.solvers.model import Force, Group, Pair, Problem
 
 
@@ -50,6 +50,15 @@ def test_the_radial_grid_gives_closed_forms(pair, angular, state, energy):
 
 def test_the_radial_grid_finds_no_level_in_too_shallow_a_well():
     assert radial.solve(Pair(lambda r: -2.4 * (r < 1), 1, 3, 1.0, (1.0,))) is None
+
+
+def test_the_grid_on_a_line_gives_the_modes_of_unequal_masses_on_springs():
+    masses = np.array([30.0, 12.0, 1.0])
+    groups = tuple(Group(name, 1, mass) for name, mass in zip("abc", masses, strict=True))
+    found = line.solve(Problem(groups, (Force(lambda r: r**2 / 2),), dimensions=1))
+    squares = np.linalg.eigvalsh((3 * np.eye(3) - 1) / np.sqrt(np.outer(masses, masses)))[1:]
+    assert found.energy == pytest.approx(np.sqrt(squares).sum() / 2, abs=1e-8)
+    assert found.kinetic == pytest.approx(found.energy / 2, rel=1e-6)
 
 
 def test_quadrature_gives_the_neon_trimer():

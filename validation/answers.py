@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from validation.drafts import Draft
-from validation.solvers import correlated, diffusion, radial, thresholds, trimer
+from validation.solvers import correlated, diffusion, line, radial, thresholds, trimer
 from validation.solvers.model import Answer, Problem
 from validation.store import Store
 
@@ -17,6 +17,7 @@ def _pair(problem: Problem) -> Answer | None:
 _SOLVERS = {
     "radial": _pair,
     "trimer": trimer.solve,
+    "line": line.solve,
     "correlated": correlated.solve,
     "extrapolated": correlated.extrapolated,
     "diffusion": diffusion.solve,

@@ -299,6 +299,8 @@ def _answer(store: Store, draft: Draft, family: str) -> Answer | None:
             return found if found.error < _ROUGHEST * abs(found.energy) else None
     if solved(store, "correlated", draft, effort=0.2).energy >= ceiling * margin:
         return None
+    if molecule and (draft.size, draft.dimensions) == (3, 1):
+        return solved(store, "line", draft)
     found = solved(store, "correlated", draft, effort=3)
     return found if found.error < _ROUGHEST * abs(found.energy) else None
 

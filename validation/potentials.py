@@ -1,9 +1,9 @@
 """Random potentials of ten families: 200 pairs, and 100 systems of three to six particles.
 
-The references are a radial grid for pairs, quadrature or correlated Gaussians for three particles,
-correlated Gaussians for four with smooth forces, and else diffusion or a separable problem. An
-outer field counts as one more particle. Diffusion is often coarser than the limit: the summary
-counts the references that are as sharp as that. Only nodeless states are drawn for five and six.
+The references are a radial grid for pairs, quadrature, correlated Gaussians or a sinc grid for
+three particles, correlated Gaussians for four with smooth forces, and else diffusion or a separable
+problem. An outer field counts as one more particle. Diffusion is often coarser than the limit: the
+summary counts the references that are as sharp as that. Five and six have only nodeless states.
 
 None may be wrong by more than four errors without a warning, or be called not_bound. At least 97%
 of the pairs and 90% of the rest must reach 1e-4 of |E| or of ⟨T⟩ with no warning.
