@@ -6,6 +6,7 @@ on its seeds, so every job of one spec arrives at the same one.
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 from mcfqmc.memo import Memo, forgetful
 from mcfqmc.physics.hamiltonian import Hamiltonian
@@ -17,7 +18,7 @@ from mcfqmc.trial import importance, metropolis, slow
 from mcfqmc.trial.levels import Finder, Found
 from mcfqmc.trial.model import Model
 from mcfqmc.trial.searches import has_stiff_core
-from mcfqmc.trial.solution import Effort
+from mcfqmc.trial.solution import Effort, Solution
 from mcfqmc.trial.solved import AnyModel, SolvedModel
 from mcfqmc.walks.pilot import Pilot, grid_around
 from mcfqmc.walks.residual_plan import plan_residual
@@ -25,6 +26,7 @@ from mcfqmc.walks.residual_plan import plan_residual
 _TABLES = 2e-9  # of the kinetic energy: the error of the solved pair's tables
 _TAIL = 2e-8  # of the lowest level's binding: that of its far tail
 _HALO = 300  # a level that is bound so many times less reaches that tail
+_MOST_EXTRA = 2
 
 
 def _table_error(model: AnyModel, found: Found) -> float:
@@ -40,10 +42,11 @@ def _table_error(model: AnyModel, found: Found) -> float:
 
 
 def _sampling(
-    spec: Spec, model: AnyModel, energy: float, spread: Spread
+    spec: Spec, model: AnyModel, found: Solution, target: float | None, spread: Spread
 ) -> tuple[Sampling, importance.Residual | None]:
     if not isinstance(model, Model):
-        return importance.tune(model, energy, spread)
+        energy, excitation = found.state.energy, 3 * found.scale
+        return importance.tune(model, energy, excitation, target or math.inf, spread)
     if spec.method == "cancellation":
         return metropolis.tune(model, 1.0), None
     return metropolis.tune(model.filled, metropolis.tempered_power(model)), None
@@ -85,12 +88,16 @@ def make_plan(
     target: float | None = None,
     hint: Plan | None = None,
     memo: Memo = forgetful,
+    extra: int = 0,
 ) -> Plan | Unbound:
-    """`given` is the trial function that the spec brings, if it has one."""
+    """`given` is the trial function that the spec brings, if it has one.
+
+    The search gets `extra` rounds if the part that no path reaches would use up the target.
+    """
     check_walk(spec, hamiltonian, given)
     is_own = spec.trial == "auto"
     announce("optimising the trial function" if is_own else "finding the state")
-    effort = Effort.toward(target) if is_own else None
+    effort = replace(Effort.toward(target), extra=extra) if is_own else None
     brought = made_for_lowest(spec, hamiltonian, given)
     found = Finder(spec, hamiltonian, spread, effort, memo, hint, brought).find()
     if isinstance(found, Unbound):
@@ -100,8 +107,12 @@ def make_plan(
     model = solution.model if is_own else brought or given_model(spec, hamiltonian, given, spread)
     is_free = isinstance(model, Model) or spec.propagator == "free"
     room = abs(state.energy) if is_free else solution.kinetic
-    sampling, residual = _sampling(spec, model, state.energy, spread)
-    unreached = residual.unreached / (3 * solution.scale) if residual else 0.0
+    sampling, residual = _sampling(spec, model, solution, target, spread)
+    unreached = residual.unreached if residual else 0.0
+    may_grow = is_own and hamiltonian.system.size > 2 and extra < _MOST_EXTRA
+    if may_grow and target and unreached > 0.6 * target:
+        problem = spec, hamiltonian, given, spread, announce
+        return make_plan(*problem, target=target, hint=hint, memo=memo, extra=extra + 1)
     unreached += solution.contested * is_own
     if found.resolution:  # to tell on which side of the threshold the level lies
         target = min(target or math.inf, 0.02 * found.resolution)

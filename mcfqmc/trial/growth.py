@@ -261,6 +261,12 @@ class Growth:
             is_wide |= 2 * step.doubt < excess < RESOLVED * scale - step.doubt
         return is_wide and step.state.energy + 3 * step.state.error > self.threshold
 
+    def is_clearly_unbound(self, step: Step) -> bool:
+        """The noise of one fit can mix a halo with the continuum, so its spread must be small."""
+        binding = fragments_binding(self.hamiltonian, self.threshold) or math.inf
+        is_above = step.state.energy - 2 * step.doubt > self.threshold
+        return self.is_spread_out(step) and is_above and step.state.spread < 4 * RESOLVED * binding
+
     def _is_hemmed_in(self, step: Step) -> bool:
         """Whether a level near the threshold has the continuum's first one far above it."""
         if self.system.size == 2 or self.threshold == math.inf or self.is_spread_out(step):

@@ -20,13 +20,14 @@ from mcfqmc.trial.points import Points
 from mcfqmc.trial.solved import SolvedModel
 
 _SURVEYED, _STORED, _MIXERS = 24_576, 128, 4
+_CONFIRMING = 12  # further surveys
 _REMOTE = 3e4  # a point's share of <r|r> over its share of ψ²
 _TAIL_WEIGHT = 0.07  # of the root of the fourth moment, beside the variance
 
 
 class Residual(NamedTuple):
     spread: float  # of the local energy
-    unreached: float = 0.0  # the part of its square that lies where paths hardly ever go
+    unreached: float = 0.0  # the energy that could be gained where paths hardly ever go
 
 
 def _shares(logs: Array) -> Array:
@@ -62,18 +63,33 @@ def _best(
     return rest, *min(costs, key=costs.__getitem__)
 
 
-def _residual(model: SolvedModel, points: Points, values: Values, energy: float) -> Residual:
+def _residual(
+    model: SolvedModel, points: Points, values: Values, energy: float, excitation: float
+) -> Residual:
+    """The gain is r² over the `excitation`, or in a core over the far higher local energy."""
     weights = _shares(points.log_measure + 2 * values.log_guide)
     squares = weights * np.sum((values.energy - energy * values.trial) ** 2, axis=0)
     walked = _shares(
         points.log_measure + 2 * model.shared.log_guide(model.walked, points.positions)
     )
     is_remote = squares > _REMOTE * squares.sum() * walked
-    norm = weights @ np.sum(values.trial**2, axis=0)
-    return Residual(math.sqrt(squares.sum() / norm), float(squares[is_remote].sum() / norm))
+    norms = weights * np.sum(values.trial**2, axis=0)
+    gain = np.minimum(squares / excitation, np.sqrt(squares * norms))[is_remote].sum()
+    return Residual(math.sqrt(squares.sum() / norms.sum()), float(gain / norms.sum()))
 
 
-def tune(model: SolvedModel, energy: float, spread: Spread) -> tuple[Sampling, Residual]:
+def _unreached(model: SolvedModel, energy: float, excitation: float, survey: Survey) -> float:
+    """From many points, since a few rare ones make most of it."""
+    trial, found = model.trial, []
+    for _ in range(_CONFIRMING):
+        points = survey.draw(trial.guide, trial.lead, trial.rest, _SURVEYED)
+        found.append(_residual(model, points, model.values(points.positions), energy, excitation))
+    return float(np.mean([each.unreached for each in found]))
+
+
+def tune(
+    model: SolvedModel, energy: float, excitation: float, target: float, spread: Spread
+) -> tuple[Sampling, Residual]:
     """The density, with moves for it and points that follow it; and what the survey saw of r."""
     system, trial = model.system, model.trial
     survey = Survey(model.shared, model.shared.cores.start(), spread)
@@ -104,5 +120,7 @@ def tune(model: SolvedModel, energy: float, spread: Spread) -> tuple[Sampling, R
     drawn(2.0, math.ceil(8 * moves), 1)
     size = rounded_size(drawn(2.0, math.ceil(moves), 20))
     density = (positions[-_STORED:], rest, closeness, float(logs[chosen].mean()))
-    residual = _residual(model, points, values, energy)
+    residual = _residual(model, points, values, energy, excitation)
+    if residual.unreached > 0.1 * target:
+        residual = residual._replace(unreached=_unreached(model, energy, excitation, survey))
     return Sampling(power, step, 0.0, size, moves, *density), residual

@@ -121,12 +121,14 @@ class Finder:
         hamiltonian, unit = self.hamiltonian, self.spec.units.energy
         excess = abs(found.state.energy - threshold.energy) + found.doubt + threshold.error
         excess += found.contested
-        if excess < RESOLVED * break_up_scale(hamiltonian, threshold.energy):
+        if excess < (near := RESOLVED * break_up_scale(hamiltonian, threshold.energy)):
+            # Noise may have mixed a halo with the levels just above it.
+            blur = excess + np.clip(found.next_energy - threshold.energy, 0, near)
             return Unbound(
                 threshold,
                 f"As it spread out, the trial function for level {number} came to within "
                 f"{excess:.1g} {unit} of the threshold, and no lower. A state that is bound by "
-                "less than that would not have been seen",
+                f"less than {blur:.1g} {unit} might not have been seen",
             )
         return Unbound(
             threshold,
@@ -137,7 +139,11 @@ class Finder:
         )
 
     def find(self) -> Found | Unbound:
-        thresholds = Thresholds(self.hamiltonian, self.spread, self.memo)
+        # Extra rounds may ask for another precision, whose stages are not those that are kept.
+        prefix = "again, " * (self.effort.extra if self.effort else 0)
+        thresholds = Thresholds(
+            self.hamiltonian, self.spread, lambda key, stage: self.memo(prefix + key, stage)
+        )
         threshold = Threshold(math.nan, 0.0, "")
         try:
             with np.errstate(all="ignore"):

@@ -207,7 +207,7 @@ class SolvedSearch:
         """Whether a better trial function is worth so many seconds."""
         growth, error = self._growth, effort.target or _DEFAULT_SHARE * best.kinetic
         spent = growth.seconds + price
-        if growth.is_spread_out(best) and best.state.energy - 2 * best.doubt > growth.threshold:
+        if growth.is_clearly_unbound(best):
             return False
         if best.state.energy - 2.5 * best.doubt > self._bar:
             return False
@@ -307,18 +307,17 @@ class SolvedSearch:
         if self._is_worth_polishing(best, effort):
             best = self._polished(best, effort)
         last = best = best if has_stars else self._shaped(best, effort)
-        misses, most = (
-            0,
-            _MOST_SUMS if not growth.vocabulary and self._system.size > 8 else _MOST_TERMS,
-        )
+        misses, extra = 0, effort.extra
+        most = _MOST_SUMS if not growth.vocabulary and self._system.size > 8 else _MOST_TERMS
         while self._system.size > 2 and self._size < most:
-            if misses >= 2 + 2 * self._is_unclear(best):
-                break
+            is_stuck = misses >= 2 + 2 * self._is_unclear(best)
             descends = bool(last.shape.exponents and growth.vocabulary)
             price = (3 + descends) * last.seconds * (1 + misses)
-            is_worth = self._is_worth(price, best, effort)
-            if not (is_worth or self._is_slack(best, effort)):
-                break
+            is_worth = not is_stuck and self._is_worth(price, best, effort)
+            if is_stuck or not (is_worth or self._is_slack(best, effort)):
+                if not extra or growth.seconds > effort.seconds:
+                    break
+                extra -= 1
             if descends:
                 last = growth.last = self._polisher.descended(last)
             self._size = min(round(_GROWTH * self._size), _MOST_TERMS)

@@ -41,6 +41,7 @@ class Effort:
 
     target: float | None = None
     seconds: float = 10.0  # of counted work, at most
+    extra: int = 0  # rounds, after the last that seems to pay
 
     @classmethod
     def toward(cls, target: float | None) -> "Effort":
