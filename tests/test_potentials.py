@@ -7,6 +7,8 @@ import pytest
 from mcfqmc.memo import forgetful
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.spec import load_spec
+from mcfqmc.trial import importance
+from mcfqmc.trial.growth import Growth
 from mcfqmc.trial.thresholds import Thresholds
 from tests.helpers import FEW_SEEDS, assert_case, assert_energy, bosons, solved
 from validation import catalogue, study_cases
@@ -71,6 +73,31 @@ def test_four_helium_atoms_break_up_into_the_trimer():
     assert "(3 particle)" in threshold.clusters
     assert math.isclose(threshold.energy, -126.40, abs_tol=3 * threshold.error)
     assert threshold.error < 10
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("nudge", range(3))
+def test_the_luck_of_one_fit_does_not_unbind_a_halo(nudge):
+    """A change in the seventh digit gives the search other points."""
+    case = catalogue.cases()["wells: loose_lambda"]
+    system = case.spec["system"] | {"hbar2_over_m": 41.47 * (1 + 1e-7 * nudge)}
+    result = solved(case.spec, system=system, target_error=case.limit, **FEW_SEEDS)
+    assert_energy(result, case.reference.energy, 1.5 * case.limit, case.reference.error)
+
+
+def test_the_search_goes_on_if_too_much_lies_where_no_path_goes(monkeypatch):
+    tune, attempt, sizes, largest = importance.tune, Growth.attempt, [], []
+
+    def first_leaks(*arguments):
+        sampling, residual = tune(*arguments)
+        largest.append(max(sizes))
+        return sampling, residual._replace(unreached=1.0) if len(largest) == 1 else residual
+
+    monkeypatch.setattr(importance, "tune", first_leaks)
+    monkeypatch.setattr(Growth, "attempt", lambda g, n, *r: sizes.append(n) or attempt(g, n, *r))
+    assert_case("cores: helium3 state=0", 20)
+    assert len(largest) == 2
+    assert largest[1] > largest[0]
 
 
 def test_a_narrow_core_that_spoils_the_free_walk():
