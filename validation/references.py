@@ -47,7 +47,7 @@ CASES = {
     "Malfliet-Tjon V, A = 3": Reference("bosons/malfliet_tjon3", "-8.252728", "1.6808"),
     "Malfliet-Tjon V, A = 4": Reference("bosons/malfliet_tjon4", "-31.361", "1.4087"),
     "deep Gaussian, A = 3": Reference("bosons/excited3", "-100.657288", "0.8222", {"state": 0}),
-    "deep Gaussian, A = 3, excited": Reference("bosons/excited3", "-26.047204", "1.9753"),
+    "deep Gaussian, A = 3, excited": Reference("bosons/excited3", "-26.04720525", "1.9753"),
     "deep Gaussian, A = 4": Reference("bosons/excited4", "-254.40906", "0.7644", {"state": 0}),
     "deep Gaussian, A = 4, excited": Reference("bosons/excited4", "-137.65408", "1.1616"),
     "Minnesota ²H": Reference("nuclei/minnesota_h2", "-2.2023", "1.952"),
