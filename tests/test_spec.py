@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from pydantic import ValidationError
 
 from mcfqmc.errors import InputError
 from mcfqmc.spec import Spec, first_difference, load_spec, safe_stem
@@ -61,7 +60,7 @@ def test_defaults():
     assert spec.seeds == tuple(range(1, 9))
     assert spec.observables
     assert (spec.system.dimensions, spec.system.counts) == (3, {"particle": 4})
-    with pytest.raises(ValidationError):
+    with pytest.raises(AttributeError):
         spec.state = 1
 
 

@@ -239,7 +239,7 @@ def test_mappings_that_are_no_spec():
 
 KEYS = st.sampled_from(
     [
-        *Spec.model_fields,
+        *Spec.fields(),
         *("particles", "nucleons", "mass", "count", "mass_ratio", "protons", "form", "preset", "u"),
         *("strength", "range", "between", "file", "rows", "expression", "width", "start", "0", "1"),
         *("where", "charge", "statistics", "total_spin", "columns", "beyond", "species", "g"),

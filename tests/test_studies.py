@@ -73,7 +73,7 @@ def pretend(monkeypatch, no_figures):
     def use(answer):
         def execute(job, *_):
             spec = job.loaded.spec
-            known = {"name": spec.name, "method": "", "units": spec.units.model_dump()}
+            known = {"name": spec.name, "method": "", "units": spec.units.as_dict()}
             found = answer(spec)
             if isinstance(found, str):
                 return mcfqmc.Result(status=found, threshold=0.0, warnings=[found], **known)

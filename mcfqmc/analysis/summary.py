@@ -156,7 +156,7 @@ def combine(run: Run, analyses: Sequence[Analysis | None]) -> Result:
         status="unfinished",
         name=spec.name,
         method=spec.method,
-        units=spec.units.model_dump(),
+        units=spec.units.as_dict(),
         seeds=run.seeds,
         seconds=run.seconds,
         warnings=[*run.spec_warnings, *run.warnings],

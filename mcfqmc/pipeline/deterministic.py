@@ -140,7 +140,7 @@ def _unbound(loaded: LoadedSpec, hamiltonian: Hamiltonian) -> Result:
         status="not_bound",
         name=spec.name,
         method="exact",
-        units=spec.units.model_dump(),
+        units=spec.units.as_dict(),
         threshold=limit if math.isfinite(limit) else None,
         warnings=list(loaded.warnings),
         spin=nucleus.spin if nucleus else None,

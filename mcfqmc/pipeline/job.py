@@ -44,7 +44,7 @@ class Job:
         spec, target = loaded.spec, loaded.spec.target_error
         if seeds and target is not None:
             # The warnings stay those of the target, which the merged seeds are meant to reach.
-            loaded = replace(loaded, spec=spec.model_copy(update={"target_error": None}))
+            loaded = replace(loaded, spec=spec.replaced(target_error=None))
         path = as_path(spec.output or f"runs/{safe_stem(spec.name)}.h5")
         if seeds:  # so that the jobs of a loop over seeds never share a file
             label = "_".join(map(str, spec.seeds))

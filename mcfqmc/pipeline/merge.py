@@ -71,7 +71,7 @@ class _Merger:
         """The first file's. Format 1 does not say how the terms were typed, but another may."""
         newest = max(self.specs, key=lambda each: each[0])[1]
         grouping = {"entries": newest.entries, "entry_count": newest.entry_count}
-        return self.specs[0][1].model_copy(update=grouping)
+        return self.specs[0][1].replaced(**grouping)
 
     def finish(self) -> tuple[list[Part], list[str]]:
         """The parts, largest first and sharing no seed, and what to say of them."""
@@ -114,6 +114,6 @@ def merge(paths: Sequence[Path], target: Path, overwrite: bool = False) -> Resul
                     f"to keep them. {REPLACE_IT}"
                 )
             if run.parts:
-                run.spec = run.spec.model_copy(update={"seeds": tuple(run.seeds[: limits.SEEDS])})
+                run.spec = run.spec.replaced(seeds=tuple(run.seeds[: limits.SEEDS]))
             run.unbound = None if run.parts else merger.unbound
             return output.finish(run).result

@@ -26,7 +26,7 @@ _NOT_PLANNED_WITH = {"name", "seeds", "target_error", "max_seconds", "store_walk
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Spec):
-        return value.model_dump(exclude=_NOT_PLANNED_WITH)
+        return value.as_dict(_NOT_PLANNED_WITH)
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     return dataclasses.asdict(value) if dataclasses.is_dataclass(value) else repr(value)  # type: ignore[arg-type]

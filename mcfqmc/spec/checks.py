@@ -37,7 +37,7 @@ def _check_nucleons(nucleons: Nucleons, dimensions: int) -> Iterator[Problem]:
     if (size := nucleons.protons + nucleons.neutrons) > limits.NUCLEONS:
         yield Problem(path, f"holds {size} nucleons, past the limit of {limits.NUCLEONS}.")
         return
-    for kind, count in nucleons:
+    for kind, count in nucleons.as_dict().items():
         if count > limits.NUCLEONS_OF_A_KIND:
             text = f"is {count}, past the limit of {limits.NUCLEONS_OF_A_KIND} nucleons of a kind."
             yield Problem((*path, kind), text)
@@ -194,7 +194,7 @@ def with_known_species(term: Targeted, system: System | None) -> Targeted:
         return term
     between = term.between and tuple(species_named(name, system) for name in term.between)
     species = term.species and species_named(term.species, system)
-    return term.model_copy(update={"between": between, "species": species})
+    return term.replaced(between=between, species=species)
 
 
 def species_named(name: str, system: System) -> str:

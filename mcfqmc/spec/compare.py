@@ -40,12 +40,12 @@ def continuing(stored: Spec, typed: Spec) -> tuple[Spec, list[str]]:
     terms, warnings = list(typed.potential), []
     for n in _other_curves(stored, typed):
         if getattr(terms[n], "interpolation", None) == "auto":
-            terms[n] = terms[n].model_copy(update={"interpolation": "spline"})
+            terms[n] = terms[n].replaced(interpolation="spline")
             warnings.append(
                 f"{typed.place(n)} keeps the plain spline of the stored run, which swings or rings "
                 "between some of its rows. For a curve that does not, start again with --overwrite."
             )
-    return typed.model_copy(update={"potential": tuple(terms)}), warnings
+    return typed.replaced(potential=tuple(terms)), warnings
 
 
 def _other_curves(a: Spec, b: Spec) -> list[int]:
@@ -59,7 +59,7 @@ def _other_curves(a: Spec, b: Spec) -> list[int]:
 
 
 def _problem(spec: Spec) -> dict[str, Any]:
-    data = spec.model_dump(exclude=_EFFORT_AND_PLACE | {"parameters", *Spec.derived})
+    data = spec.as_dict(_EFFORT_AND_PLACE | {"parameters", *Spec.derived})
     data["units"] = dict(zip(data["units"], spec.units.usual_names, strict=True))
     del data["system"]["mass"]
     for species in data["system"]["particles"] or ():

@@ -74,7 +74,7 @@ class Context:
         data = self.with_numbers(data, model.numeric_keys(), path)
         if issubclass(model, Expression) and isinstance(data, dict):
             data = data | {"parameters": self.parameters}
-        found = self.attempt(model.model_validate, data, path)
+        found = self.attempt(model.read, data, path)
         if isinstance(found, Expression):
             self.used_parameters.update(found.parameters)
         return found

@@ -8,11 +8,10 @@ from functools import lru_cache
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
 
 from mcfqmc.arrays import Array, Radial
 from mcfqmc.spec import limits
-from mcfqmc.spec.fields import Model, read_named
+from mcfqmc.spec.fields import NOTHING, Model, read_named
 from mcfqmc.spec.finite import finite_ends
 from mcfqmc.spec.formula import NAME, Program, evaluate, names_in, parse
 from mcfqmc.spec.problems import KeyPath, Problem, Problems, excerpt
@@ -169,20 +168,14 @@ class Expression(Model):
 
     derived = ("parameters",)
 
-    expression: Annotated[str, BeforeValidator(_text)]
-    where: Annotated[dict[str, str], BeforeValidator(read_definitions)] = Field(
-        default_factory=dict
-    )
-    parameters: Annotated[dict[str, float], BeforeValidator(read_values)] = Field(
-        default_factory=dict
-    )
+    expression: Annotated[str, _text]
+    where: Annotated[dict[str, str], read_definitions] = NOTHING
+    parameters: Annotated[dict[str, float], read_values] = NOTHING
 
-    @model_validator(mode="after")
-    def _keep_used_parameters(self) -> Self:
+    def completed(self) -> Self:
         names = self._compile()[1]
         used = {name: value for name, value in self.parameters.items() if name in names}
-        object.__setattr__(self, "parameters", used)
-        return self
+        return self.replaced(parameters=used)
 
     def __hash__(self) -> int:
         return hash(self.expression)

@@ -3,8 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Annotated, Any, ClassVar, Self, TypeVar, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
-
+from mcfqmc.spec.frozen import REQUIRED, Frozen, Reader
 from mcfqmc.spec.problems import KeyPath, Problem, Problems, listing, nearest, shown, suggestion
 from mcfqmc.spec.scalars import (
     is_word,
@@ -19,17 +18,18 @@ from mcfqmc.spec.scalars import (
 
 T = TypeVar("T")
 
-Number = Annotated[float, BeforeValidator(read_number)]
-Positive = Annotated[float, BeforeValidator(read_positive)]
-HalfInteger = Annotated[float, BeforeValidator(read_half_integer)]
-Label = Annotated[str, BeforeValidator(read_label)]
-Flag = Annotated[bool, BeforeValidator(read_flag)]
+NOTHING: dict[str, Any] = {}
+"""The default of a mapping. It is shared, and never changed."""
+
+Number = Annotated[float, read_number]
+Positive = Annotated[float, read_positive]
+HalfInteger = Annotated[float, read_half_integer]
+Label = Annotated[str, read_label]
+Flag = Annotated[bool, read_flag]
 
 
-class Model(BaseModel):
+class Model(Frozen):
     """A frozen mapping of a spec. A null stands for the default, and unknown keys are faults."""
-
-    model_config = ConfigDict(frozen=True, ser_json_inf_nan="strings", defer_build=True)
 
     alternatives: ClassVar[tuple[tuple[str, str], ...]] = ()
     """Pairs of keys of which users give exactly one. A resolved spec may hold both."""
@@ -38,41 +38,47 @@ class Model(BaseModel):
     derived: ClassVar[tuple[str, ...]] = ()
     """Fields that the loader fills in and a stored spec holds, but that users cannot type."""
 
-    @model_validator(mode="wrap")
     @classmethod
-    def _read(cls, data: Any, handler: Callable[[Any], Self]) -> Self:
+    def read(cls, data: Any) -> Self:
         if isinstance(data, cls):
             return data
-        keys = cls.typed_keys()
+        keys, fields = cls.typed_keys(), cls.fields()
         if not isinstance(data, dict):
             names = listing(keys, "and")
             raise ValueError(f"must be a mapping, but is {shown(data)}. Its keys are {names}.")
-        unknown = [key for key in data if key not in cls.model_fields]
+        unknown = [key for key in data if key not in fields]
         problems = [Problem((key,), _not_a_key(key, keys)) for key in unknown]
-        given = {key: data[key] for key in cls.model_fields if data.get(key) is not None}
+        given = {key: data[key] for key in fields if data.get(key) is not None}
         # A misspelt key is one fault, not also a missing one.
         meant = {nearest(key, keys) for key in unknown}
         for pair in cls.alternatives:
             if not any(key in given or key in meant for key in pair):
                 problems.append(Problem((), f"needs {listing(pair)}. Add one of them."))
-        try:
-            model = handler(given)
-        except ValidationError as error:
-            problems += [
-                p for p in problems_of(error) if p.text != MISSING or p.path[0] not in meant
-            ]
+        values = {key: given.get(key, field.default) for key, field in fields.items()}
+        for key, field in fields.items():
+            if values[key] is REQUIRED and key not in meant:
+                problems.append(Problem((key,), MISSING))
+            try:
+                for read in field.readers if key in given else ():
+                    values[key] = read(values[key])
+            except ValueError as error:
+                problems += problems_of(error, (key,))
         if problems:
             raise Problems(problems)
-        return model
+        return cls._of(values).completed()
+
+    def completed(self) -> Self:
+        """With what follows from its other fields. It may raise `Problems` too."""
+        return self
 
     @classmethod
     def typed_keys(cls) -> list[str]:
-        return [key for key in cls.model_fields if key not in cls.derived]
+        return [key for key in cls.fields() if key not in cls.derived]
 
     @classmethod
     def numeric_keys(cls) -> list[str]:
         """The keys that take numbers, alone or in lists."""
-        return [k for k in cls.typed_keys() if _holds_floats(cls.model_fields[k].annotation)]
+        return [k for k in cls.typed_keys() if _holds_floats(cls.fields()[k].annotation)]
 
     @classmethod
     def conflicts(cls, data: Any) -> Iterator[Problem]:
@@ -98,17 +104,7 @@ def problems_of(error: ValueError, path: KeyPath = ()) -> list[Problem]:
     """The faults that a validator raised for the value at `path`."""
     if isinstance(error, Problems):
         return [Problem((*path, *problem.path), problem.text) for problem in error.problems]
-    if not isinstance(error, ValidationError):
-        return [Problem(path, str(error))]
-    problems = []
-    for item in error.errors(include_url=False):
-        inner = (*path, *item["loc"])
-        if item["type"] == "value_error":
-            problems += problems_of(item["ctx"]["error"], inner)
-        else:
-            text = MISSING if item["type"] == "missing" else f"is not valid: {item['msg']}."
-            problems.append(Problem(inner, text))
-    return problems
+    return [Problem(path, str(error))]
 
 
 def read_choice(value: object, choices: Sequence[str]) -> str:
@@ -156,12 +152,12 @@ def read_named(value: object, read: Callable[[Any], T], limit: int, form: str) -
     return items
 
 
-def choice(literal: Any) -> BeforeValidator:
+def choice(literal: Any) -> Reader:
     """One of the words of a `Literal`, in any letter case."""
-    return BeforeValidator(lambda value: read_choice(value, get_args(literal)))
+    return lambda value: read_choice(value, get_args(literal))
 
 
-def whole(low: int, high: int, **words: str | None) -> BeforeValidator:
+def whole(low: int, high: int, **words: str | None) -> Reader:
     """A whole number in a range, or one of `words`, which give the values that they stand for."""
 
     def read(value: object) -> int | str | None:
@@ -174,7 +170,7 @@ def whole(low: int, high: int, **words: str | None) -> BeforeValidator:
             )
         return read_integer(value, low, high)
 
-    return BeforeValidator(read)
+    return read
 
 
 def _not_a_key(key: str, keys: list[str]) -> str:

@@ -1,15 +1,16 @@
 """The validated spec, and its forms as JSON and YAML."""
 
 import json
+import math
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import yaml
-from pydantic import BeforeValidator, Field, SerializeAsAny
 
 from mcfqmc.spec import limits
 from mcfqmc.spec.expressions import read_values
 from mcfqmc.spec.fields import (
+    NOTHING,
     Flag,
     HalfInteger,
     Label,
@@ -44,7 +45,7 @@ def _depth(value: object) -> float:
 class Core(Model):
     """The factor [1 - depth exp(-exponent r²)]² on each pair."""
 
-    depth: Annotated[float, BeforeValidator(_depth)]
+    depth: Annotated[float, _depth]
     exponent: Positive
 
 
@@ -56,8 +57,8 @@ class GaussianTrial(Model):
     left_width: Positive = 0.0
     core: Core | None = None
 
-    def model_post_init(self, context: Any, /) -> None:
-        object.__setattr__(self, "left_width", self.left_width or self.width)
+    def completed(self) -> Self:
+        return self.replaced(left_width=self.left_width or self.width)
 
 
 class TrialFile(Model):
@@ -77,8 +78,8 @@ def _trial(value: object) -> object:
         )
     given = {key: item for key, item in value.items() if item is not None}
     if "file" in given:
-        return TrialFile.model_validate(given)
-    return GaussianTrial.model_validate(given) if given else "auto"
+        return TrialFile.read(given)
+    return GaussianTrial.read(given) if given else "auto"
 
 
 class _EvenGrid(Model):
@@ -91,7 +92,7 @@ def _energy_grid(value: object) -> tuple[float, ...] | str:
     if is_word(value, "auto"):
         return "auto"
     if isinstance(value, dict):
-        grid = _EvenGrid.model_validate(value)
+        grid = _EvenGrid.read(value)
         low, high = sorted((grid.start, grid.stop))
         energies = tuple(np.linspace(low, high, grid.points).tolist())
     elif isinstance(value, list | tuple):
@@ -116,7 +117,7 @@ def _seeds(value: object) -> tuple[int, ...]:
     if isinstance(value, list | tuple):
         return tuple(sorted(set(read_list(value, _seed, limits.SEEDS))))
     if isinstance(value, dict):
-        seeds = _SeedRange.model_validate(value)
+        seeds = _SeedRange.read(value)
         if seeds.first + seeds.count - 1 > limits.LARGEST_SEED:
             raise ValueError(f"runs past the largest seed, {limits.LARGEST_SEED}. Lower first.")
         return tuple(range(seeds.first, seeds.first + seeds.count))
@@ -137,11 +138,19 @@ def _terms(value: object) -> tuple[Term, ...]:
     return read_list(value, read_term, limits.TERMS)
 
 
+def _entry(value: object) -> int:
+    return read_integer(value, 0, limits.TERMS + 1)
+
+
+def _entries(value: object) -> tuple[int, ...]:
+    return read_list(value, _entry, limits.TERMS) if value else ()
+
+
 MEASURE_FORM = "{NAME: {expression: 1 / r}}"
 
 
 def _measures(value: object) -> dict[str, Measure]:
-    return read_named(value, Measure.model_validate, limits.MEASURES, MEASURE_FORM)
+    return read_named(value, Measure.read, limits.MEASURES, MEASURE_FORM)
 
 
 class Spec(Model):
@@ -153,17 +162,16 @@ class Spec(Model):
     """
 
     derived = ("entries", "entry_count", "places")
+    unwritten = ("places",)
 
     name: Label = "run"
     system: System
     units: Units = Units()
-    parameters: Annotated[dict[str, float], BeforeValidator(read_values)] = Field(
-        default_factory=dict
-    )
-    potential: Annotated[tuple[SerializeAsAny[Term], ...], BeforeValidator(_terms)]
-    entries: tuple[int, ...] = ()
-    entry_count: int = 0
-    places: tuple[str, ...] = Field((), exclude=True)
+    parameters: Annotated[dict[str, float], read_values] = NOTHING
+    potential: Annotated[tuple[Term, ...], _terms]
+    entries: Annotated[tuple[int, ...], _entries] = ()
+    entry_count: Annotated[int, _entry] = 0
+    places: tuple[str, ...] = ()
     angular_momentum: HalfInteger | None = None
     parity: Annotated[Parity, choice(Parity)] = "even"
     isospin: HalfInteger | None = None
@@ -171,26 +179,23 @@ class Spec(Model):
     method: Annotated[Method, choice(Method)] = "residual"
     propagator: Annotated[Propagator, choice(Propagator)] = "auto"
     weights: Annotated[Weights, choice(Weights)] = "mixture"
-    trial: Annotated[Literal["auto"] | TrialFile | GaussianTrial, BeforeValidator(_trial)] = "auto"
+    trial: Annotated[Literal["auto"] | TrialFile | GaussianTrial, _trial] = "auto"
     walkers: Annotated[int | None, whole(16, limits.WALKERS, auto=None)] = None
     iterations: Annotated[int | Literal["auto"], whole(1, limits.ITERATIONS, auto="auto")] = "auto"
-    energy_grid: Annotated[tuple[float, ...] | Literal["auto"], BeforeValidator(_energy_grid)] = (
-        "auto"
-    )
-    seeds: Annotated[tuple[int, ...], BeforeValidator(_seeds)] = tuple(range(1, 9))
-    target_error: Annotated[float | None, BeforeValidator(_bound)] = None
-    max_seconds: Annotated[float | None, BeforeValidator(_bound)] = None
+    energy_grid: Annotated[tuple[float, ...] | Literal["auto"], _energy_grid] = "auto"
+    seeds: Annotated[tuple[int, ...], _seeds] = tuple(range(1, 9))
+    target_error: Annotated[float | None, _bound] = None
+    max_seconds: Annotated[float | None, _bound] = None
     observables: Flag = True
-    measure: Annotated[dict[str, Measure], BeforeValidator(_measures)] = Field(default_factory=dict)
+    measure: Annotated[dict[str, Measure], _measures] = NOTHING
     store_walkers: Annotated[
         int | Literal["all"] | None, whole(0, limits.WALKERS, all="all", auto=None)
     ] = None
     output: Label | None = None
 
-    def model_post_init(self, context: Any, /) -> None:
-        if not self.entries:
-            object.__setattr__(self, "entries", tuple(range(len(self.potential))))
-            object.__setattr__(self, "entry_count", len(self.potential))
+    def completed(self) -> Self:
+        count = len(self.potential)
+        return self if self.entries else self.replaced(entries=(*range(count),), entry_count=count)
 
     def __eq__(self, other: object) -> bool:
         """Entries and parameters count only through the terms, as `to_yaml` writes those out."""
@@ -207,13 +212,13 @@ class Spec(Model):
 
     def to_json(self) -> str:
         """Strict JSON, with an infinite mass as "Infinity". `from_json` restores it exactly."""
-        return self.model_dump_json()
+        return json.dumps(_finite(self.as_dict()), ensure_ascii=False, separators=(",", ":"))
 
     @classmethod
     def from_json(cls, text: str | bytes) -> Self:
         """The spec that `to_json` wrote. No file is read."""
         try:
-            return cls.model_validate(_with_old_curves(json.loads(text)))
+            return cls.read(_with_old_curves(json.loads(text)))
         except (json.JSONDecodeError, UnicodeDecodeError, RecursionError):
             raise refusal(["the stored spec is damaged: it is not JSON."]) from None
         except ValueError as error:
@@ -221,7 +226,7 @@ class Spec(Model):
 
     def to_yaml(self) -> str:
         """The spec with its defaults filled in, as `load_spec` reads it."""
-        data = self.model_dump(exclude=set(self.derived))
+        data = self.as_dict(set(self.derived))
         data["system"] = _system_entry(self.system)
         data["potential"] = [
             _term_entry(term)
@@ -242,7 +247,7 @@ class Spec(Model):
         if self.method == "cancellation":
             del data["propagator"]
         if isinstance(self.trial, GaussianTrial):
-            data["trial"] = self.trial.model_dump(exclude_none=True)
+            data["trial"] = self.trial.as_dict(with_nulls=False)
         if self.method != "cancellation":
             del data["weights"]
             if isinstance(self.trial, GaussianTrial):
@@ -252,6 +257,14 @@ class Spec(Model):
         for key in ("walkers", "store_walkers"):
             data[key] = "auto" if data[key] is None else data[key]
         return dump_yaml(data)
+
+
+def _finite(data: Any) -> Any:
+    if isinstance(data, dict):
+        return {key: _finite(item) for key, item in data.items()}
+    if isinstance(data, tuple):
+        return [_finite(item) for item in data]
+    return json.dumps(data) if isinstance(data, float) and not math.isfinite(data) else data
 
 
 def _with_old_curves(data: Any) -> Any:
@@ -265,7 +278,7 @@ def _with_old_curves(data: Any) -> Any:
 
 def _system_entry(system: System) -> dict[str, Any]:
     """Without what follows from a mass."""
-    entry = system.model_dump(exclude_none=True)
+    entry = system.as_dict(with_nulls=False)
     if "mass" in entry:
         del entry["hbar2_over_m"]
     for species in entry.get("particles", ()):
@@ -275,7 +288,7 @@ def _system_entry(system: System) -> dict[str, Any]:
 
 
 def _typed_keys(model: Model) -> dict[str, Any]:
-    entry = model.model_dump(exclude_none=True, exclude=set(model.derived))
+    entry = model.as_dict(model.derived, with_nulls=False)
     return {key: value for key, value in entry.items() if value != {}}
 
 
@@ -284,7 +297,7 @@ def _term_entry(term: Term) -> dict[str, Any]:
     entry = _typed_keys(term)
     if "file" in entry:
         del entry["rows"]
-    common = [key for key in Term.model_fields if key not in ("form", "strength")]
+    common = [key for key in Term.fields() if key not in ("form", "strength")]
     return dict(sorted(entry.items(), key=lambda item: item[0] in common))
 
 

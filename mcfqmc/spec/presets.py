@@ -3,8 +3,6 @@
 import re
 from typing import Annotated, ClassVar
 
-from pydantic import AfterValidator
-
 from mcfqmc.spec.curves import CUTOFFS, FORCES, PARTS
 from mcfqmc.spec.fields import Flag, Model, Number
 from mcfqmc.spec.problems import listing, shown, suggestion
@@ -127,7 +125,7 @@ class NuclearForce(Preset):
         ]
         if self.coulomb:
             entries.append({"curve": "argonne_coulomb", "between": ("proton", "proton")})
-        return [Published.model_validate({"form": "published", **entry}) for entry in entries]
+        return [Published.read({"form": "published", **entry}) for entry in entries]
 
 
 def _cutoff(radius: float) -> float:
@@ -138,7 +136,7 @@ def _cutoff(radius: float) -> float:
 
 
 class Chiral(NuclearForce):
-    cutoff: Annotated[Number, AfterValidator(_cutoff)] = 1.0
+    cutoff: Annotated[Number, _cutoff] = 1.0
 
     @property
     def force(self) -> str:

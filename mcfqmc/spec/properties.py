@@ -42,12 +42,12 @@ def with_masses(system: System, units: Units) -> System:
             )
         reference = max(kinetic.values())
     particles = system.particles and tuple(
-        species.model_copy(update={"mass_ratio": reference / own})
+        species.replaced(mass_ratio=reference / own)
         if (own := kinetic.get(("particles", n, "mass")))
         else species
         for n, species in enumerate(system.particles)
     )
-    return system.model_copy(update={"hbar2_over_m": reference, "particles": particles})
+    return system.replaced(hbar2_over_m=reference, particles=particles)
 
 
 def doubtful_masses(system: System, units: Units) -> Iterator[Problem]:

@@ -18,7 +18,7 @@ from mcfqmc.spec.units import Units
 
 # These take the place of parts that are read on their own, so that the rest can be checked too.
 _STAND_INS = {
-    "system": System.model_validate({"particles": 1, "hbar2_over_m": 1}),
+    "system": System.read({"particles": 1, "hbar2_over_m": 1}),
     "potential": (Coulomb(form="coulomb", strength=0),),
     "parameters": {},
     "measure": {},
@@ -54,22 +54,20 @@ def _spec(context: Context, typed: dict[str, Any]) -> Spec:
     if isinstance(trial, TrialFile) and (file := context.file(trial.file, ("trial", "file"))):
         trial = TrialFile(file=str(file))
     measure = _measures(context, typed.get("measure"), system)
-    spec = spec.model_copy(
-        update={
-            "system": system,
-            "parameters": context.parameters,
-            "potential": tuple(term for entry in entries for term in entry.terms),
-            "entries": tuple(n for n, entry in enumerate(entries) for _ in entry.terms),
-            "entry_count": len(entries),
-            "places": tuple(context.root.find(e.path).say(dotted(e.path)) for e in entries),
-            "trial": trial,
-            "measure": measure,
-            "output": spec.output and expanded(spec.output),
-        }
+    spec = spec.replaced(
+        system=system,
+        parameters=context.parameters,
+        potential=tuple(term for entry in entries for term in entry.terms),
+        entries=tuple(n for n, entry in enumerate(entries) for _ in entry.terms),
+        entry_count=len(entries),
+        places=tuple(context.root.find(e.path).say(dotted(e.path)) for e in entries),
+        trial=trial,
+        measure=measure,
+        output=spec.output and expanded(spec.output),
     )
     if system is not None and is_sound:
         if typed.get("parity") is None:
-            spec = spec.model_copy(update={"parity": symmetry.default_parity(spec)})
+            spec = spec.replaced(parity=symmetry.default_parity(spec))
         # A term that could not be read may be the outer field that the symmetry depends on.
         if all(entry.terms or entry.path[0] == "system" for entry in entries):
             context.note(symmetry.check_symmetry(spec))
@@ -97,13 +95,13 @@ def _settings(context: Context, typed: dict[str, Any]) -> tuple[Spec, set[str | 
     if any(isinstance(s, dict) and "charge" in s for _, s in _typed_species(typed.get("system"))):
         given["potential"] = _STAND_INS["potential"]
     try:
-        return Spec.model_validate(typed | given), set()
+        return Spec.read(typed | given), set()
     except ValueError as error:
         problems = problems_of(error)
     context.note(problems)
     broken = {problem.path[0] for problem in problems}
     rest = {key: value for key, value in typed.items() if key not in broken}
-    return Spec.model_validate(rest | _STAND_INS), broken
+    return Spec.read(rest | _STAND_INS), broken
 
 
 def _typed_species(system: Any) -> list[tuple[KeyPath, Any]]:
@@ -125,7 +123,7 @@ def _system(context: Context, data: Any, units: Units) -> System | None:
         particles.append(context.with_numbers(species, ["mass_ratio", "charge"], place))
     if particles:
         data["particles"] = particles if isinstance(data["particles"], list) else particles[0]
-    system = context.attempt(System.model_validate, data, path)
+    system = context.attempt(System.read, data, path)
     if conflicts or system is None:
         return None
     context.note(checks.check_system(system))

@@ -1,9 +1,7 @@
 """What moves."""
 
 import math
-from typing import Annotated, Any, Literal
-
-from pydantic import BeforeValidator
+from typing import Annotated, Literal, Self
 
 from mcfqmc.spec import limits
 from mcfqmc.spec.fields import HalfInteger, Label, Model, Number, Positive, choice, read_list, whole
@@ -31,17 +29,16 @@ class Species(Model):
 
     name: Label
     count: Annotated[int, whole(1, limits.PARTICLES)] = 1
-    mass_ratio: Annotated[float, BeforeValidator(_mass_ratio)] = 1.0
-    mass: Annotated[Mass | None, BeforeValidator(_species_mass)] = None
+    mass_ratio: Annotated[float, _mass_ratio] = 1.0
+    mass: Annotated[Mass | None, _species_mass] = None
     charge: Number | None = None
     statistics: Annotated[Statistics, choice(Statistics)] = "boson"
     total_spin: HalfInteger | None = None
 
-    def model_post_init(self, context: Any, /) -> None:
+    def completed(self) -> Self:
         if self.statistics == "fermion" and self.total_spin is None:
-            object.__setattr__(self, "total_spin", self.count % 2 / 2)
-        if self.mass == math.inf:
-            object.__setattr__(self, "mass_ratio", math.inf)
+            self = self.replaced(total_spin=self.count % 2 / 2)
+        return self.replaced(mass_ratio=math.inf) if self.mass == math.inf else self
 
     @property
     def is_pinned(self) -> bool:
@@ -62,9 +59,9 @@ class Nucleons(Model):
 
 def _particles(value: object) -> tuple[Species, ...]:
     if isinstance(value, dict):
-        return (Species.model_validate(value),)
+        return (Species.read(value),)
     if isinstance(value, list | tuple):
-        return read_list(value, Species.model_validate, limits.SPECIES)
+        return read_list(value, Species.read, limits.SPECIES)
     return (Species(name="particle", count=read_integer(value, 1, limits.PARTICLES)),)
 
 
@@ -75,9 +72,9 @@ class System(Model):
     exclusive = (("mass", "hbar2_over_m"),)
 
     dimensions: Annotated[int, whole(1, 3)] = 3
-    particles: Annotated[tuple[Species, ...] | None, BeforeValidator(_particles)] = None
+    particles: Annotated[tuple[Species, ...] | None, _particles] = None
     nucleons: Nucleons | None = None
-    mass: Annotated[Mass | None, BeforeValidator(read_mass)] = None
+    mass: Annotated[Mass | None, read_mass] = None
     hbar2_over_m: Positive = math.nan
 
     @property

@@ -56,7 +56,7 @@ def _with_file(context: Context, term: Table, name: str, own: Units, path: KeyPa
         taken = getattr(own, quantity)
         if named and unit_named(taken, quantity) not in named:
             context.warn(path, _other_unit(quantity, named[0], taken))
-    return term.model_copy(update={"file": str(file), "rows": found.rows})
+    return term.replaced(file=str(file), rows=found.rows)
 
 
 def _other_unit(quantity: Quantity, named: str, taken: str) -> str:
@@ -71,6 +71,6 @@ def _converted(term: Table, own: Units, units: Units) -> Table:
     length = conversion(own.length, units.length, "length")
     rows = tuple((r * length, v * energy) for r, v in term.rows)
     if rows != term.rows:
-        rows = Table.model_validate({"form": "table", "rows": rows}).rows  # within the limits
+        rows = Table.read({"form": "table", "rows": rows}).rows  # within the limits
     # Rows that were typed are written out converted, so their units must not apply again.
-    return term.model_copy(update={"rows": rows, "units": term.units if term.file else None})
+    return term.replaced(rows=rows, units=term.units if term.file else None)

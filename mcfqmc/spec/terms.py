@@ -3,7 +3,6 @@
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator
 
 from mcfqmc.arrays import Array, Radial
 from mcfqmc.spec import limits
@@ -38,7 +37,7 @@ def _between(value: object) -> tuple[str, ...]:
     return read_list(value, read_label, 2)
 
 
-Between = Annotated[tuple[str, str], BeforeValidator(_between)]
+Between = Annotated[tuple[str, str], _between]
 
 
 class Term(Model):
@@ -92,7 +91,7 @@ class _Decaying(Term):
             "range": self.range and self.range * length,
             "exponent": self.exponent and self.exponent / length**self.power_of_r,
         }
-        return self.model_copy(update=changes)
+        return self.replaced(**changes)
 
     def shape(self, r: Array) -> Array:
         """exp(-(r/range)^p) or exp(-exponent r^p), where p is `power_of_r`."""
@@ -123,7 +122,7 @@ class Coulomb(Term):
         return 1 / r
 
     def converted(self, energy: float, length: float) -> Term:
-        return self.model_copy(update={"strength": self.strength * energy * length})
+        return self.replaced(strength=self.strength * energy * length)
 
 
 class Power(Term):
@@ -158,7 +157,7 @@ class Published(Term):
     """A curve of a named potential. `strength` and `range` are the units that it was given in."""
 
     strength: Number = 1.0
-    curve: Annotated[str, BeforeValidator(lambda value: read_choice(value, list(CURVES)))]
+    curve: Annotated[str, lambda value: read_choice(value, list(CURVES))]
     range: Positive = 1.0
 
     def shape(self, r: Array) -> Array:
@@ -166,7 +165,7 @@ class Published(Term):
 
     def converted(self, energy: float, length: float) -> Term:
         changes = {"strength": self.strength * energy, "range": self.range * length}
-        return self.model_copy(update=changes)
+        return self.replaced(**changes)
 
 
 class Formula(Expression, Term):
@@ -224,8 +223,8 @@ class Table(Term):
 
     strength: Number = 1.0
     file: Label | None = None
-    rows: Annotated[Rows, BeforeValidator(_rows), AfterValidator(ordered)] = ()
-    columns: Annotated[tuple[int | str, int | str] | None, BeforeValidator(_columns)] = None
+    rows: Annotated[Rows, _rows, ordered] = ()
+    columns: Annotated[tuple[int | str, int | str] | None, _columns] = None
     units: TableUnits | None = None
     beyond: Annotated[Beyond, choice(Beyond)] = "zero"
     interpolation: Annotated[Interpolation, choice(Interpolation)] = "auto"
@@ -276,4 +275,4 @@ def read_term(data: object) -> Term:
         return data
     form = form_of(data)
     assert isinstance(data, dict)
-    return FORMS[form].model_validate(data | {"form": form})
+    return FORMS[form].read(data | {"form": form})

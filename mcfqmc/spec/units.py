@@ -5,8 +5,6 @@ import re
 from functools import cache
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator
-
 from mcfqmc.spec.fields import Label, Model
 from mcfqmc.spec.problems import listing, shown
 from mcfqmc.spec.scalars import is_word, plain, read_positive, tidy
@@ -148,8 +146,8 @@ def _length_label(label: str) -> str:
 class Units(Model):
     """Those of every number in a spec and its results. Unknown names are only labels."""
 
-    energy: Annotated[Label, AfterValidator(_energy_label)] = "MeV"
-    length: Annotated[Label, AfterValidator(_length_label)] = "fm"
+    energy: Annotated[Label, _energy_label] = "MeV"
+    length: Annotated[Label, _length_label] = "fm"
 
     @property
     def usual_names(self) -> tuple[str, str]:

@@ -141,7 +141,7 @@ def fit(study: Study, vary: str, energy: float) -> Fit:
         status="unfinished",
         name=spec.name,
         method=spec.method,
-        units=spec.units.model_dump(),
+        units=spec.units.as_dict(),
         key=key,
         target_energy=energy,
         points=points,

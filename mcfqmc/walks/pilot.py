@@ -30,9 +30,9 @@ def grid_around(centre: float, half_width: float, room: float, points: int = 5) 
 
 class Pilot:
     def __init__(self, spec: Spec, model: AnyModel, spread: Spread, memo: Memo) -> None:
-        self.spec = spec.model_copy(update={"observables": False})
+        self.spec = spec.replaced(observables=False)
         if spec.weights != "mixture":  # their noise would spoil the plan
-            self.spec = self.spec.model_copy(update={"weights": "mixture"})
+            self.spec = self.spec.replaced(weights="mixture")
         self.model, self.spread, self.memo, self.used = model, spread, memo, 0
 
     @property
