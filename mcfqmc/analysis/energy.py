@@ -153,7 +153,7 @@ def solve(pool: Pool, plan: Plan, iterations: int | str) -> Energy:
         depth = depths.choose(jackknife_error(roots), truncations, usable, floor)
     own = omega[:, :, depth - 1]
     brackets, poles = crossings_at(depth)
-    clean = np.setdiff1d(brackets, poles)
+    clean = sorted({*brackets} - {*poles})
     nearest = min(int(np.argmin(np.abs(own[0]))), len(grid) - 2)
     around = int([*clean, *brackets, nearest][0])
     fit = fit_root(grid, own, pole_free(len(grid), around, poles), floor)

@@ -110,7 +110,7 @@ def _judge_root(spec: Spec, plan: Plan, energy: Energy, seeds: int) -> tuple[Sta
             "The fraction is deeper than the noise allows, and has false poles near the root. "
             "Use fewer iterations, or iterations: auto."
         )
-    elif len(np.intersect1d(energy.brackets, energy.poles)) or energy.fit.unresolved > tolerance:
+    elif {*energy.brackets} & {*energy.poles} or energy.fit.unresolved > tolerance:
         warnings.append(
             "The grid is too wide for Ω(E) to be fitted: its curvature or a pole may have moved "
             f"the root. Use a narrower grid of five points around {energy.value:.4g} {unit}."

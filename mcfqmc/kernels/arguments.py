@@ -10,21 +10,26 @@ Kind = Any
 C-contiguous); or a tuple's class, followed by the kinds of its items."""
 
 _FLOAT, _WORD = struct.Struct("d"), struct.Struct("q")
+_WHOLE, _TRUTH = (int, np.integer, np.bool_), (bool, np.bool_)
 
 
-def _append(value: Any, words: list[int]) -> Kind:
-    if isinstance(value, np.ndarray):
-        words.append(id(value))
-        return np.ndarray, value.dtype, value.ndim, value.flags.c_contiguous
-    if isinstance(value, tuple):
-        return type(value), *[_append(item, words) for item in value]
-    if isinstance(value, float):
-        words += _WORD.unpack(_FLOAT.pack(value))
-        return float
-    if isinstance(value, int | np.integer | np.bool_):
-        words.append(int(value))
-        return bool if isinstance(value, bool | np.bool_) else int
-    raise TypeError(f"A kernel cannot take a {type(value).__name__}.")
+def _append(values: tuple[Any, ...], words: list[int]) -> Kind:
+    kinds: list[Kind] = [type(values)]
+    for value in values:
+        if isinstance(value, np.ndarray):
+            words.append(id(value))
+            kinds.append((np.ndarray, value.dtype, value.ndim, value.flags.c_contiguous))
+        elif isinstance(value, float):
+            words += _WORD.unpack(_FLOAT.pack(value))
+            kinds.append(float)
+        elif isinstance(value, _WHOLE):
+            words.append(int(value))
+            kinds.append(bool if isinstance(value, _TRUTH) else int)
+        elif isinstance(value, tuple):
+            kinds.append(_append(value, words))
+        else:
+            raise TypeError(f"A kernel cannot take a {type(value).__name__}.")
+    return tuple(kinds)
 
 
 def flatten(arguments: tuple[Any, ...]) -> tuple[Kind, list[int]]:

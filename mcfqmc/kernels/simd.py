@@ -44,10 +44,9 @@ cubic_rows = intrinsic("cubic_rows")
 
 def aligned(*shape: int, dtype: type = np.float64) -> Array:
     """Zeros of shape (*shape, LANES) that start on a cache line."""
-    size = math.prod(shape) * LANES * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 64, np.uint8)
+    raw: Array = np.zeros((math.prod(shape) + 4) * LANES, dtype)
     start = -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % 64
-    return raw[start : start + size].view(dtype).reshape(*shape, LANES)
+    return np.ndarray((*shape, LANES), dtype, raw, start)
 
 
 def to_lanes(rows: Array, dtype: type = np.float64) -> Array:

@@ -13,7 +13,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import legendre
 
-from mcfqmc.arrays import Array, Radial
+from mcfqmc.arrays import Array, Radial, union
 from mcfqmc.physics.survey import DECAY, REACH, Frame
 
 _ORDER = 12  # of the polynomial on an element
@@ -127,10 +127,10 @@ class Mesh:
         if not marked.any() or len(marked) > _MOST_ELEMENTS:
             return self
         middles = (self.edges[1:] - self.widths / 2)[marked]
-        return Mesh(self.frame, np.union1d(self.edges, middles))
+        return Mesh(self.frame, union(self.edges, middles))
 
     def halved(self) -> "Mesh":
-        return Mesh(self.frame, np.union1d(self.edges, self.edges[1:] - self.widths / 2))
+        return Mesh(self.frame, union(self.edges, self.edges[1:] - self.widths / 2))
 
     def resolved(
         self, tolerance: Callable[["Mesh"], Array | float], v: Radial | None = None
@@ -160,7 +160,7 @@ class Mesh:
         mesh = self.resolved(lambda _: 1e-12 * np.median(np.abs(values(self.r))), values)
         if mesh.edges[0] == 0:  # the function may be more singular than V
             inner = mesh.edges[1] * 0.5 ** np.arange(1, 60)
-            mesh = Mesh(self.frame, np.union1d(mesh.edges, inner[inner > 1e-15]))
+            mesh = Mesh(self.frame, union(mesh.edges, inner[inner > 1e-15]))
         r = mesh.r * self.length
         weights = _WEIGHTS * mesh.widths[:, None] / 2 * r ** (self.frame.problem.dimensions - 1)
         with np.errstate(all="ignore"):

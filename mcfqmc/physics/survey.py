@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcfqmc.arrays import Array, Radial
+from mcfqmc.arrays import Array, Radial, union
 
 DECAY = 40.0  # e-foldings kept past a turning point
 REACH = 1e40  # in units of the scale: binding in two dimensions can be exponentially weak
@@ -142,7 +142,7 @@ class Survey:
         first, last = (0.0, math.inf) if free else self._window(zero)
         first = first / length if first / length > edges[0] else 0.0
         last = min(last / length, edges[-1])
-        edges = np.union1d(edges, r[self._dips(excess)])
+        edges = union(edges, r[self._dips(excess)])
         edges = edges[(edges > first * 1.001) & (edges < last / 1.001)]
         edges = edges[np.append(True, np.diff(np.log(edges)) > 1e-3)[: len(edges)]]
         return Frame(problem, zero, power, length, strength, np.hstack([first, edges, last]))

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcfqmc.arrays import Array, Radial
+from mcfqmc.arrays import Array, Radial, union
 
 _NEAREST, _FARTHEST = 1e-3, 1e6  # of the ordinary distances, at which a fault is refused
 # Round numbers are added because that is where people put poles and zeros.
-_ORDINARY = np.union1d(np.geomspace(_NEAREST, _FARTHEST, 6000), np.arange(1, 201) / 10)
+_ORDINARY = union(np.geomspace(_NEAREST, _FARTHEST, 6000), np.arange(1, 201) / 10)
 _PROBES = np.concatenate(
     [np.geomspace(1e-18, _NEAREST, 601)[:-1], _ORDINARY, np.geomspace(_FARTHEST, 1e18, 481)[1:]]
 )

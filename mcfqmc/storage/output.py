@@ -61,7 +61,7 @@ class Output:
         """Write the last snapshot. The run's seeds can no longer be fetched."""
         summary = summarise(run, self._name)
         self._check_lock()
-        write_run(self.path, run, summary)
+        self._journal, self._token = None, write_run(self.path, run, summary)
         with writing(self.path):
             journal_path(self.path).unlink(missing_ok=True)
         return summary
@@ -70,8 +70,9 @@ class Output:
         """Write a snapshot, and from now on fetch the run's seeds from it."""
         began = time.monotonic()
         self.finish(run)
-        for part, saved in zip(run.parts, self._load().parts, strict=True):
-            part.fetchers = saved.fetchers
+        if run.seeds:
+            for part, saved in zip(run.parts, self._load().parts, strict=True):
+                part.fetchers = saved.fetchers
         now = time.monotonic()
         self._due = now + max((now - began) / SNAPSHOT_SHARE, LEAST_SECONDS_BETWEEN_SNAPSHOTS)
 

@@ -92,8 +92,8 @@ def _write_analysis(group: h5py.Group, analysis: Analysis, spec: Spec) -> None:
             _write_curve(group.create_group("wave"), found.wave, length, f"{length}^-{d}/2")
 
 
-def write_run(path: Path, run: Run, summary: Summary) -> None:
-    """Replace `path`. A journal names the snapshot that it adds to by its token."""
+def write_run(path: Path, run: Run, summary: Summary) -> str:
+    """Replace `path`. Returns the token by which a journal names the snapshot that it adds to."""
     token, spec = secrets.token_hex(8), run.spec
     with replacing(path) as raw, h5py.File(raw, "w") as file:
         write_header(file, "run", spec, run.text)
@@ -117,6 +117,7 @@ def write_run(path: Path, run: Run, summary: Summary) -> None:
                 group["walkers"].attrs["seed"] = part.walker_seed
             if analysis:
                 _write_analysis(group.create_group("analysis"), analysis, spec)
+    return token
 
 
 def write_trial(path: Path, loaded: LoadedSpec, trial: Any) -> None:

@@ -48,7 +48,7 @@ def _guide(start: Jastrow, sampler: Sampler, spread: Spread) -> tuple[Jastrow, S
         step = slopes.step(now, stiffness, 4.0, most.ravel())
         jastrow = replace(jastrow, parameters=(now + step).reshape(shape))
         if slopes.length(step) < 0.1:
-            return jastrow, slopes.only(np.isin(order % shape[1], range(4)))
+            return jastrow, slopes.only(order % shape[1] < 4)
     return None
 
 
