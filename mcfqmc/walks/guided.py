@@ -7,6 +7,7 @@ Every path must first warm up. Where that would cost more than a target needs, a
 serves several blocks, each with lanes of its own.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -24,6 +25,7 @@ from mcfqmc.trial.mixer import Mixer
 from mcfqmc.trial.solved import SolvedModel, guide_values
 from mcfqmc.walks.blocks import in_blocks, moments_from, observed, over_guide
 from mcfqmc.walks.paths import Chain, Path, follow
+from mcfqmc.walks.triangles import Triangles
 
 COARSE = 3  # the longer time step over the shorter
 _OBSERVED_TIMES = 32  # of a path
@@ -46,6 +48,24 @@ class GuidedWalk:
     @cached_property
     def _sampled(self) -> TabledGuide:
         return self.model.sampled(self.plan.sampling)
+
+    @cached_property
+    def _triangles(self) -> Triangles | None:
+        if not self.guiding.triangles:
+            return None
+        return Triangles.of(self.model.system, self._sampled, self.plan.sampling.power)
+
+    def _points(
+        self, mixer: Mixer, batches: int, random: np.random.Generator
+    ) -> Iterator[tuple[Array, Array]]:
+        """For each sweep those of <χ|r>, and the logarithm of the ψ whose power they follow."""
+        sampling, sweeps, guiding = self.plan.sampling, self.plan.sweeps, self.guiding
+        if self._triangles:
+            for points, logs in self._triangles.draws(batches, sweeps, guiding.sharing, random):
+                yield points, sampling.usual_log + logs / sampling.power
+        else:
+            for _ in range(sweeps):
+                yield mixer.advance(sampling.power, guiding.spacing, batches), mixer.log_guides
 
     def _log_weights(self, log_walked: Array, log_sampled: Array) -> Array:
         """Of ψ² over the density of the points."""
@@ -145,30 +165,25 @@ class GuidedWalk:
     def _blocks(self, seed: np.random.SeedSequence, batches: int, keep: int) -> list[Sample]:
         model, plan, guiding = self.model, self.plan, self.guiding
         own, mixing, walking = seed.spawn(3)
-        random, mixer = (
-            np.random.default_rng(own),
-            Mixer.resumed(self._sampled, plan.sampling, mixing),
-        )
-        sums = np.zeros((4, LANES))
-        for _ in range(plan.sweeps):
-            points = mixer.advance(plan.sampling.power, guiding.spacing, batches)
-            sums += self._integrals(points, mixer.log_guides) / plan.sweeps
+        random, sums = np.random.default_rng(own), np.zeros((4, LANES))
+        mixer = Mixer.resumed(self._sampled, plan.sampling, mixing)
+        for first in self._points(mixer, batches, random):
+            sums += self._integrals(*first) / plan.sweeps
         volumes, norms, weights, residuals = self._by_block(sums).T
-        first, mixer.guide = (points, mixer.log_guides), model.walked
+        mixer.guide = model.walked
         weights = weights + norms * (
-            self._other_guide(points[:16], first[1][:16]) - plan.centre - guiding.shift
+            self._other_guide(first[0][:16], first[1][:16]) - plan.centre - guiding.shift
         )
 
-        paths, seen = list[Path](), _OBSERVED_TIMES * guiding.sharing
+        seen = _OBSERVED_TIMES * guiding.sharing
         chain = Chain.at(model, mixer.forget(plan.sampling)[0], walking)
-        for pace in (guiding, self._coarse):  # either step leaves the walkers on ψ²
-            times = 0 if paths else max(seen, -(-keep // LANES))
-            paths.append(follow(chain, pace, plan.grid, plan.depth, times, random))
-        fine, coarse = (volumes[:, None, None] * self._by_block(path.scores) for path in paths)
+        # Either step leaves the walkers on ψ², and the longer one warms the fields sooner.
+        rough = follow(chain, self._coarse, plan.grid, plan.depth, 0, random)
+        times = max(seen, -(-keep // LANES))
+        path = follow(chain, guiding, plan.grid, plan.depth, times, random, rough)
+        fine, coarse = (volumes[:, None, None] * self._by_block(p.scores) for p in (path, rough))
         biases = (coarse - fine) / (COARSE - 1)
-        sets = (
-            [each for each, _ in self._sets(first, paths[0], seen, 1.0)] if self.observables else []
-        )
+        sets = [each for each, _ in self._sets(first, path, seen, 1.0)] if self.observables else []
         measured = observed(
             self.observables,
             lambda n: [self._of_block(s, n, volumes[n] if k else 1) for k, s in enumerate(sets)],
@@ -183,11 +198,12 @@ class GuidedWalk:
 
         blocks = list(map(block, range(guiding.sharing)))
         if keep:
-            kept = self._kept(first, paths[0], volumes.mean(), keep, random)
+            kept = self._kept(first, path, volumes.mean(), keep, random)
             blocks[0] = replace(blocks[0], walkers=kept)
         return blocks
 
     def sample(self, seed: np.random.SeedSequence, keep: int, spread: Spread) -> Sample:
         self.model.prepare()
-        _ = self._sampled, self.model.shared.cores.summed  # before the threads ask for them
+        # Before the threads ask for them:
+        _ = self._sampled, self._triangles, self.model.shared.cores.summed
         return in_blocks(self._blocks, self.plan.walkers, seed, keep, spread, self.guiding.sharing)

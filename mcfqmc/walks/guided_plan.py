@@ -18,8 +18,9 @@ from mcfqmc.trial.mixer import Mixer, settling_moves
 from mcfqmc.trial.solved import SECONDS_PER_OPERATION, SolvedModel, guide_values
 from mcfqmc.walks.blocks import BLOCKS
 from mcfqmc.walks.guided import COARSE
-from mcfqmc.walks.paths import Chain, memory, step_cost
+from mcfqmc.walks.paths import SETTLING, Chain, memory, step_cost
 from mcfqmc.walks.pilot import Pilot, grid_around
+from mcfqmc.walks.triangles import Triangles
 
 _PILOT_DEPTH = 7
 # Of moves at the shorter step, where χ and r are. Fewer would cost steps, and more would make the
@@ -30,6 +31,7 @@ _SEED_SECONDS = (0.05, 3.0)  # of counted work, where the paths allow
 _SEEDS = 24  # that a target should take
 _LEAST_MARKS = 20  # of a path: times at which χ is evaluated
 _LARGEST_SWEEP = 256  # batches
+_LEAST_TRIANGLES, _TRIANGLE_COST = 512, 8000  # in a block; and the operations to place one
 _MOST_SHARING, _SLIGHT_WASTE = 4, 0.12  # blocks; and seconds of a seed
 _EASY = 1000  # the spread of the local energy over the target, below which a smaller pilot will do
 _QUICK_MIXING = 16  # moves
@@ -111,13 +113,19 @@ def _guiding(
     )
     thinning = round(np.clip(min(slowness, 2 * dearness), 1, _most_thinning(step, shift)))
     steps = math.ceil(memory(depth) / (step * shift))
-    return Guiding(shift, step, steps, max(thinning, 1), _spacing(model, plan, mixer))
+    guiding = Guiding(shift, step, steps, max(thinning, 1), _spacing(model, plan, mixer))
+    is_even = Triangles.suit(model.system, model.sampled(sampling), sampling.power)
+    return replace(guiding, triangles=is_even)
 
 
 def _sized(plan: Plan, points: float, sharing: int = 1) -> Plan:
     """With about so many points for <χ|r> in each block."""
     batches = 2 ** round(math.log2(np.clip(points / LANES / 2, 8, _LARGEST_SWEEP / sharing)))
     sweeps = max(round(points / (batches * LANES)), 1)
+    if plan.guiding and plan.guiding.triangles:  # Sobol points are evenest in powers of two
+        count = 2 ** round(math.log2(max(points, _LEAST_TRIANGLES) / LANES))
+        batches = min(count, _LARGEST_SWEEP // sharing)
+        sweeps = count // batches
     return replace(plan, walkers=BLOCKS * LANES * batches, sweeps=sweeps)
 
 
@@ -153,15 +161,17 @@ def _share(
     variances = np.nan_to_num([direct**2, 2 * walked**2]) * counts + 1e-280
     warming = math.ceil(memory(depth) / (guiding.time_step * guiding.shift))
     settling = 2 * settling_moves(plan.sampling) * model.move_cost
-    point = model.point_cost + guiding.spacing * model.move_cost
+    placing = _TRIANGLE_COST if guiding.triangles else guiding.spacing * model.move_cost
+    changing = SETTLING / (guiding.time_step * guiding.shift)
 
     def priced(thinning: int, sharing: int) -> tuple[Array, float, float]:
         """In seconds: a point and a step in every block, the target, and a seed's warming."""
-        costs = [point, (1 + 1 / COARSE) * step_cost(model, depth, thinning)]
+        fine, coarse = (step_cost(model, depth, n) for n in (thinning, -(-thinning // COARSE)))
+        costs = [model.point_cost + placing, fine + coarse / COARSE]
         prices = BLOCKS * SECONDS_PER_OPERATION * np.array(costs)
         needed = np.sum(np.sqrt(variances * prices)) ** 2 / target**2 if target else 0.0
-        waste = LANES * (warming * prices[1] + BLOCKS * SECONDS_PER_OPERATION * settling)
-        return prices, needed, waste / sharing
+        waste = warming * coarse / COARSE + changing * fine + settling
+        return prices, needed, LANES * BLOCKS * SECONDS_PER_OPERATION * waste / sharing
 
     # Every path pays for its warming. Where a target takes long, seeds are made long. Where it
     # does not, blocks share paths, and χ is evaluated more seldom.

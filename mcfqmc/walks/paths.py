@@ -16,6 +16,9 @@ from mcfqmc.records import Guiding
 from mcfqmc.trial.solved import SolvedModel
 
 _CHUNK_BYTES = 3_000_000  # of a path and its residuals at one time
+SETTLING = 3.0
+"""The time, in units of 1/s, that a path gives to a new time step. What the fields remember for
+longer than that is slow, and hardly feels the step."""
 
 
 def memory(depth: int) -> float:
@@ -34,6 +37,7 @@ class Path(NamedTuple):
     scores: Array  # (depth - 1, ENERGIES, LANES) the d_k, over the integral of ψ²
     points: Array  # (n, rows, LANES) at random times
     fields: Array  # (n, depth - 1, C, LANES) G (W G)^k r / ψ there
+    past: Array  # the running fields at its end
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,14 +70,23 @@ class Chain:
 
 
 def follow(
-    chain: Chain, guiding: Guiding, grid: Array, depth: int, kept: int, random: np.random.Generator
+    chain: Chain,
+    guiding: Guiding,
+    grid: Array,
+    depth: int,
+    kept: int,
+    random: np.random.Generator,
+    before: Path | None = None,
 ) -> Path:
-    """Keeps the fields at `kept` times, or at as many as there are. The first ones are the same."""
+    """Keeps the fields at `kept` times, or at as many as there are. The first ones are the same.
+
+    A path that goes on from the chain's last one takes over its fields, and need not warm up again.
+    """
     model, h, centre = chain.model, guiding.time_step, grid[ENERGIES // 2]
     components, rates = model.forces.components, h * (guiding.shift + centre - grid)
     decays = (2 - rates) / (2 + rates)
     walk = Diffusion(h, float(guiding.thinning), float(centre + guiding.shift), decays)
-    warming = math.ceil(memory(depth) / (h * guiding.shift))
+    warming = math.ceil((SETTLING if before else memory(depth)) / (h * guiding.shift))
     marked = random.random(warming + guiding.steps) * guiding.thinning < 1
     marks = np.full((len(marked), 3), -1)
     marks[:, 1] = marked & (np.arange(len(marked)) >= warming)
@@ -82,7 +95,7 @@ def follow(
     summed = model.shared.cores.summed
     fields = Fields(
         aligned(len(summed.sums.starts) - 1),
-        aligned(depth - 1, components, ENERGIES),
+        before.past if before else aligned(depth - 1, components, ENERGIES),
         aligned(components, ENERGIES),
         aligned(2, components, ENERGIES),
         aligned(depth - 1, ENERGIES),
@@ -103,4 +116,4 @@ def follow(
             model.walked, model.forces, summed, work, walk,
             path, notes[1], own, residuals, fields, values,
         )  # fmt: skip
-    return Path(fields.scores * guiding.thinning / guiding.steps, points, values)
+    return Path(fields.scores * guiding.thinning / guiding.steps, points, values, fields.past)
