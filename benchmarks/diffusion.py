@@ -20,7 +20,7 @@ from mcfqmc.kernels.tables import TabledGuide
 from mcfqmc.trial.metropolis import thermalised
 from mcfqmc.trial.mixer import Mixer
 
-WALKERS = 512
+WALKERS = 256
 STEPS_BETWEEN_RESAMPLING = 50
 
 evaluate = by_type(0, {Guide: series.evaluate, TabledGuide: tabled.evaluate})
@@ -81,7 +81,7 @@ def diffuse(model, plan, time, seed):
         1,
     )
     kernels = (model.guide, model.forces, model.program, model.new_work(), new_stream(walking))
-    for block in itertools.count(-2 - int(10 / (time * STEPS_BETWEEN_RESAMPLING * plan.gap))):
+    for block in itertools.count(-2 - int(5 / (time * STEPS_BETWEEN_RESAMPLING * plan.gap))):
         sums = aligned(2)
         _advance(*kernels, states, time, plan.centre, STEPS_BETWEEN_RESAMPLING, sums)
         if block >= 0:

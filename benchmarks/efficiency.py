@@ -1,9 +1,12 @@
 """Error² × core-seconds against importance-sampled diffusion on the same trial function.
 
-Both run on one thread for the same time, measure the energy alone, and pay for the optimisation.
-Our error includes the truncation. The rival gets the least noisy of several time steps whose short
-run agrees with ours within three errors, which is generous: its bias may be above its final error.
-The last column is how many of its steps are worth one independent point. Words choose cases.
+Both walk on one thread for the same time, measure the energy alone, and pay for the optimisation.
+Our error is the noise, or the truncation if that is larger. The floor that the tables set is left
+out, as both share it. The rival warms up for nothing, and runs at four time steps. Its distance
+from our energy is fitted as a bias that falls with the square of the step, which is as quickly as
+it can. The least noisy step counts, of those whose bias is below their noise.
+
+The last column is the lead if the rival instead goes on to our error. Words choose cases.
 """
 
 import itertools
@@ -14,23 +17,23 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.common import planned, volkov
-from benchmarks.diffusion import STEPS_BETWEEN_RESAMPLING, WALKERS, diffuse
+from benchmarks.diffusion import diffuse
 from mcfqmc.analysis.energy import solve
-from mcfqmc.analysis.pool import Pool
+from mcfqmc.analysis.pool import Pool, jackknife_error
 from mcfqmc.result import with_error
 from mcfqmc.trial.solved import model_of
 from validation import catalogue
 from validation.common import heading, row, selected, shipped
 
-SECONDS, TRIAL_SECONDS = 8, 1
-# Each with its target, and the rival's time steps.
+SECONDS, BINS, LADDER = 12, 40, np.array([1, 2, 4, 8])
+# Each with a target that takes about that long, and the rival's shortest time step.
 CASES = {
-    "Volkov A = 4": (volkov(4), 1e-5, (0.002, 0.005, 0.012)),
-    "Volkov A = 6": (volkov(6), 4e-5, (0.001, 0.003, 0.008)),
-    "Ar₃": (shipped("molecules/argon3"), 1e-5, (0.003, 0.01, 0.03)),
-    "Volkov A = 12": (volkov(12), 7e-4, (0.001, 0.003, 0.008)),
-    "⁴He₄": (catalogue.helium(4), 0.2, (3e-6, 1e-5, 3e-5)),
-    "⁴He₁₀": (catalogue.helium(10), 5, (1e-6, 3e-6, 1e-5)),
+    "Volkov A = 4": (volkov(4), 3e-6, 0.004),
+    "Volkov A = 6": (volkov(6), 2.5e-5, 0.002),
+    "Ar₃": (shipped("molecules/argon3"), 1e-6, 0.007),
+    "Volkov A = 12": (volkov(12), 7e-4, 0.0013),
+    "⁴He₄": (catalogue.helium(4), 0.1, 1e-5),
+    "⁴He₁₀": (catalogue.helium(10), 4, 3e-6),
 }
 
 
@@ -40,47 +43,45 @@ def timed(work):
 
 
 def for_seconds(seconds, items):
-    end = time.process_time() + seconds
-    return timed(lambda: list(itertools.takewhile(lambda _: time.process_time() < end, items)))
+    end, found = time.process_time() + seconds, []
+    while time.process_time() < end:
+        found.append(next(items))
+    return found
 
 
-def diffused(walk, model, step, seed, seconds):
-    """The energy, its error from 16 long blocks, the time, and the steps of all walkers."""
-    blocks = diffuse(model, walk.plan, step, seed)
-    first = list(itertools.islice(blocks, 16))  # not timed, and so its warming up is free
-    energies, spent = for_seconds(seconds, blocks)
-    energies = energies if len(energies) >= 16 else first + energies
-    means = [each.mean() for each in np.array_split(energies, 16)]
-    steps = len(energies) * STEPS_BETWEEN_RESAMPLING * WALKERS
-    return np.mean(energies), np.std(means, ddof=1) / 4, spent, steps
+def diffused(walk, model, step, seconds):
+    """The energy and its error."""
+    blocks = diffuse(model, walk.plan, step, 1)
+    next(blocks)
+    energies = for_seconds(seconds, blocks)
+    means = [each.mean() for each in np.array_split(energies, min(BINS, len(energies)))]
+    return np.mean(energies), np.std(means, ddof=1) / math.sqrt(len(means))
 
 
 def race(spec, steps):
     walk, planning = timed(lambda: planned(spec))
     pool, model = Pool(), model_of(walk.hamiltonian, walk.plan.trial)
-
-    def seeds():
-        for seed in itertools.count(1):
-            yield pool.add(walk.sample(seed, map))
-
-    spent = for_seconds(SECONDS, seeds())[1]
+    seeds = (pool.add(walk.sample(seed, map)) for seed in itertools.count(1))
+    spent = timed(lambda: for_seconds(SECONDS, seeds))[1]
     ours = solve(pool, walk.plan, "auto")
-    error = math.hypot(ours.error, ours.truncation)
-    trials = {step: diffused(walk, model, step, 1, TRIAL_SECONDS) for step in steps}
-    fair = [s for s, (e, d, *_) in trials.items() if abs(e - ours.value) < 3 * math.hypot(d, error)]
-    step = min(fair or steps[:1], key=lambda step: trials[step][1])
-    energy, noise, theirs, taken = diffused(walk, model, step, 2, spent)
-    lead = noise**2 * (theirs + planning) / (error**2 * (spent + planning))
-    figures = f"{lead:.2g}", f"{taken * (noise / walk.plan.spread) ** 2:.2g}"
-    return with_error(ours.value, error), with_error(energy, noise), step, *figures
+    noise = ours.widening * jackknife_error(ours.fit.roots)
+    error = max(noise, math.sqrt(max(ours.truncation**2 - ours.floor**2, 0)))
+    energies, noises = np.array([diffused(walk, model, step, spent) for step in steps]).T
+    shares = (steps / np.hypot(noises, error)) ** 2
+    biases = steps**2 * abs(shares @ (energies - ours.value)) / (shares @ steps**2)
+    best = min(np.flatnonzero(biases < noises), key=noises.__getitem__, default=0)
+    lead = (noises[best] / error) ** 2
+    cells = [f"{planning:.0f} + {spent:.0f}", with_error(ours.value, error)]
+    cells += [with_error(energies[best], noises[best]), f"{steps[best]:g}", f"{biases[best]:.1g}"]
+    return *cells, f"{lead:.2g}", f"{(planning + lead * spent) / (planning + spent):.2g}"
 
 
 def main():
-    heading("Case", "mcfqmc", "Diffusion", "Its time step", "Our lead", "Steps a point")
+    rival = "Diffusion", "Its time step", "Its bias"
+    heading("Case", "Seconds", "mcfqmc", *rival, "Our lead", "At equal error")
     for name in selected(CASES):
-        spec, target, steps = CASES[name]
-        spec = spec | {"observables": False}
-        row(name, *map(str, race(spec | {"target_error": target}, steps)))
+        spec, target, step = CASES[name]
+        row(name, *race(spec | {"observables": False, "target_error": target}, step * LADDER))
 
 
 if __name__ == "__main__":

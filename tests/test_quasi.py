@@ -71,3 +71,18 @@ def test_a_pair_with_a_distant_third_has_one_energy_by_these_points_and_by_chain
 def test_the_sobol_points_are_scipys():
     expected = qmc.Sobol(18, scramble=False).random_base2(11).T
     np.testing.assert_array_equal(sobol.mantissas(18, 11) * 2.0**-sobol.BITS, expected)
+
+
+def test_ordered_points_give_the_moments_of_four_like_particles():
+    system = System(3, 1.0, ("a",), (4,), (1.0,), Symmetry())
+    spans, random, means = np.array([[0.6, 0.2], [0, 0.3], [0, 0.4]]), np.random.default_rng(1), []
+    for _ in range(16):
+        starts, logs = quasi.draw(system, spans, 128, 4, random, ordered=True)
+        positions = from_lanes(starts).reshape(-1, 4, 3)
+        weights = np.exp(-np.sum(positions**2, axis=(1, 2)) - logs.ravel())
+        squares = system.distances(positions) ** 2
+        one_pair = system.distances(quasi.turned(positions[None], random, True)[0])[:, 0] ** 2
+        values = squares.mean(axis=1), np.mean(squares**2, axis=1), one_pair
+        means.append(np.average(values, 1, weights))
+    assert np.mean(means, axis=0)[:2] == pytest.approx([3, 15], rel=3e-4)
+    assert np.mean(means, axis=0)[2] == pytest.approx(3, rel=0.01)

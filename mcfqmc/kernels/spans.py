@@ -18,6 +18,7 @@ def place(
     low: Array,
     high: Array,
     spans: Array,
+    ordered: bool,
     to_positions: Array,
     jacobi: Array,
     positions: Array,
@@ -32,15 +33,19 @@ def place(
     for n in range(len(high)):
         bits, logistic, volume = high[n], full(1.0), full(1.0)
         for k in range(count):
-            u = _uniform(low, bits, k)
+            u = _uniform(low, bits, k) * (0.5 if ordered and k > 0 else 1.0)
             logistic *= u * (1.0 - u)
             x[k, d] = exp(spans[k, 0] * (k > 0) + spans[k, 1] * log(u / (1.0 - u)))
+        if ordered:
+            x[2, d] *= x[1, d] / sqrt(1.0 + x[1, d] * x[1, d])
         norm = x[0, d]
         for k in range(count - 1, 0, -1):
             norm = norm / sqrt(1.0 + x[k, d] * x[k, d])
             length = x[k, d] * norm
             volume *= length
             u = _uniform(low, bits, count + k - 1)
+            if ordered:
+                u = 0.5 + 0.5 * u
             if d == 1:
                 x[k, 0] = if_less(u, 0.5, -1.0 * length, length)
             elif d == 2:  # mirror images are alike, so the first azimuth is halved

@@ -205,6 +205,7 @@ class Plan:
     highest: float = math.inf
     sweeps: int = 1  # residual walk: samples of <χ|r> for each walker
     spans: Array = field(default_factory=lambda: np.zeros((0, 2)))  # if any: see `walks.quasi`
+    ordered: bool = False  # the same
     own_ratios: bool = False  # cancellation walk: each seed cancels with its own x_i / x_{i-1}
     ratios: Array = field(default_factory=lambda: np.zeros((0, 0)))  # or else with these
     guiding: Guiding | None = None

@@ -122,8 +122,10 @@ def _sized(plan: Plan, points: float, sharing: int = 1) -> Plan:
     """With about so many points for <χ|r> in each block."""
     batches = 2 ** round(math.log2(np.clip(points / LANES / 2, 8, _LARGEST_SWEEP / sharing)))
     sweeps = max(round(points / (batches * LANES)), 1)
-    if plan.guiding and plan.guiding.triangles:  # Sobol points are evenest in powers of two
-        count = 2 ** round(math.log2(max(points, _LEAST_TRIANGLES) / LANES))
+    if (
+        plan.guiding and plan.guiding.triangles
+    ):  # Sobol points gain in a long block of a power of two
+        count = 2 ** round(math.log2(max(2 * points, _LEAST_TRIANGLES) / LANES))
         batches = min(count, _LARGEST_SWEEP // sharing)
         sweeps = count // batches
     return replace(plan, walkers=BLOCKS * LANES * batches, sweeps=sweeps)

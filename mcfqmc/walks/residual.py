@@ -70,7 +70,9 @@ class ResidualWalk:
         every = [self._set(walkers, k, slice(None), 1 / len(chosen)) for k in range(depth)]
         positions = np.array([each.positions[chosen] for each in every])
         return WalkerSets(
-            quasi.turned(positions, random) if self.plan.spans.size else positions,
+            quasi.turned(positions, random, self.plan.ordered)
+            if self.plan.spans.size
+            else positions,
             np.array([each.weights[chosen] for each in every]) * scale,
         )
 
@@ -80,7 +82,7 @@ class ResidualWalk:
         """For block after block: the points of <χ|r>, and the logarithm of their density."""
         plan, model, sampling = self.plan, self.model, self.plan.sampling
         while plan.spans.size:
-            yield quasi.draw(model.system, plan.spans, batches, plan.sweeps, random)
+            yield quasi.draw(model.system, plan.spans, batches, plan.sweeps, random, plan.ordered)
         spacing = min(math.ceil(0.4 * sampling.relaxation), 8 if model.system.size == 2 else 16)
         if isinstance(model, SolvedModel):
             while True:

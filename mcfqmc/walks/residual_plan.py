@@ -25,7 +25,8 @@ _HARD = 20_000  # the same ratio, above which a trimer takes full blocks
 
 def plan_residual(spec: Spec, plan: Plan, pilot: Pilot, target: float | None) -> Plan:
     if isinstance(pilot.model, Model):
-        plan = replace(plan, spans=quasi.fit_spans(pilot.model, plan.sampling, plan.estimate))
+        spans, ordered = quasi.fit_spans(pilot.model, plan.sampling, plan.estimate)
+        plan = replace(plan, spans=spans, ordered=ordered)
     depth = _DEEPEST if spec.iterations == "auto" else int(spec.iterations) + 2
     walkers = BLOCKS * next((n for most, n in _PILOTS if plan.spread < most * (target or 0)), 1024)
     plan, energy = pilot.home_in(replace(plan, depth=depth, walkers=walkers, sweeps=2), 1)
