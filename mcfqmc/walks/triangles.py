@@ -100,6 +100,9 @@ class _Sides:
         sums, totals = _running(masses), peaks + np.log(masses.sum(axis=1))
         spans = [np.interp(r + r[:, None], fine, each) - np.interp(r, fine, each) for each in sums]
         spans = np.log(np.maximum(spans, 1e-300)) + totals[:, None, None]
+        # Far out in a tail the sums have lost their digits, but all that lies beyond b is a bound.
+        beyond = np.logaddexp.accumulate(last[:, ::-1], axis=1)[:, ::-1]
+        spans = np.minimum(spans, beyond[:, None, : _CELLS * _FINE : _FINE])
         table = np.array([logs[i, :, None] + logs[j] + spans[k] for i, j, k in self.corners])
         table = np.where(r >= r[:, None], table, -np.inf)
         return np.exp(table - table.max()), fine, sums[[kinds[2] for kinds in self.corners]]
