@@ -102,20 +102,23 @@ class _Sides:
         spans = np.log(np.maximum(spans, 1e-300)) + totals[:, None, None]
         # Far out in a tail the sums have lost their digits, but all that lies beyond b is a bound.
         beyond = np.logaddexp.accumulate(last[:, ::-1], axis=1)[:, ::-1]
-        spans = np.minimum(spans, beyond[:, None, : _CELLS * _FINE : _FINE])
+        spans = np.minimum(spans, beyond[:, None, _FINE // 2 : _CELLS * _FINE : _FINE])
         table = np.array([logs[i, :, None] + logs[j] + spans[k] for i, j, k in self.corners])
         table = np.where(r >= r[:, None], table, -np.inf)
         return np.exp(table - table.max()), fine, sums[[kinds[2] for kinds in self.corners]]
 
     def edges(self) -> Array:
-        """Narrow where a or b are likely."""
+        """Narrow where a or b are likely, and where the density falls off toward either end."""
         low, top = 1e-3 * self.guide.length, self.reach()
         edges = np.geomspace(low, low + top, _CELLS + 1) - low
         edges[0] = 0.0
         for _ in range(2):
             masses, widths = self.tables(edges)[0], np.diff(np.log(edges + low))
-            needs = np.cbrt((masses.sum(axis=(0, 1)) + masses.sum(axis=(0, 2))) * widths**2)
-            needs = np.convolve(needs / needs.sum(), [0.2, 0.6, 0.2], "same") + 0.1 / _CELLS
+            a, b = (masses.sum(axis=(0, axis)) / masses.sum() for axis in (2, 1))
+            needs = np.convolve(np.cbrt((a + b) * widths**2), [0.2, 0.6, 0.2], "same")
+            tails = np.log([np.cumsum(a) + 1e-9, np.cumsum(b[::-1])[::-1] + 1e-15])
+            falls = np.abs(np.gradient(tails, axis=1)).sum(axis=0)
+            needs = needs / needs.sum() + 0.3 * falls / falls.sum() + 0.05 * widths / widths.sum()
             edges = np.interp(np.linspace(0, 1, _CELLS + 1), _running(needs), edges)
         return edges
 
