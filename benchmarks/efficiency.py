@@ -65,7 +65,7 @@ def race(spec, steps):
     spent = timed(lambda: for_seconds(SECONDS, seeds))[1]
     ours = solve(pool, walk.plan, "auto")
     noise = ours.widening * jackknife_error(ours.fit.roots)
-    error = max(noise, math.sqrt(max(ours.truncation**2 - ours.floor**2, 0)))
+    error = max(noise, ours.truncation - ours.floor)
     energies, noises = np.array([diffused(walk, model, step, spent) for step in steps]).T
     shares = (steps / np.hypot(noises, error)) ** 2
     biases = steps**2 * abs(shares @ (energies - ours.value)) / (shares @ steps**2)

@@ -15,7 +15,6 @@ _NARROW = 0.02
 _GUIDED_RATIO = 0.3  # at least: a guide has slow motions of its own, which no gap shows
 _MANY_BINS = 32
 _STEADY_SLOPE = 0.15  # the relative error of Ω's slope, at a depth that may be chosen
-_STEP_LEFT = 0.5  # of the bias that was taken out
 _ROUNDING = 1e-9  # relative; the fraction subtracts moments that agree to many digits
 
 
@@ -99,7 +98,8 @@ def has_steady_slope(grid: Array, omega: Array) -> list[bool]:
 
 
 def _left_of_step(bias: float, error: float) -> float:
-    return _STEP_LEFT * float(np.sqrt(max(bias**2 - error**2, 0)))
+    """As much as was taken out, since the power of the step that the bias follows is not known."""
+    return float(np.sqrt(max(bias**2 - error**2, 0)))
 
 
 def _step_bias(pool: Pool, grid: Array, moments: Array, depth: int) -> tuple[float, float]:

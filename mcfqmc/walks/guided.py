@@ -182,7 +182,8 @@ class GuidedWalk:
         times = max(seen, -(-keep // LANES))
         path = follow(chain, guiding, plan.grid, plan.depth, times, random, rough)
         fine, coarse = (volumes[:, None, None] * self._by_block(p.scores) for p in (path, rough))
-        biases = (coarse - fine) / (COARSE - 1)
+        # A bias that is linear in the step would be twice this, and a quadratic one half of it.
+        biases = 0.5 * (coarse - fine) / (COARSE - 1)
         sets = [each for each, _ in self._sets(first, path, seen, 1.0)] if self.observables else []
         measured = observed(
             self.observables,
