@@ -18,7 +18,7 @@ from validation.common import heading, row
 
 CASES = {
     "Volkov A = 6": volkov(6, target_error=2e-5),
-    "⁴He₁₀": catalogue.helium(10) | {"target_error": 5},
+    "⁴He₁₀": catalogue.helium(10) | {"target_error": 3.2},
     "³H, v8′": catalogue.cases()["nuclei: 3H av8p"].spec | {"target_error": 0.002},
 }
 

@@ -21,6 +21,7 @@ if TYPE_CHECKING:  # MPI starts from here, before anything slow is imported
 Value = TypeVar("Value")
 
 _TASKS = f"{WORKER}-task"
+_FEWEST_TASKS = 4  # of a seed
 
 
 def _number(text: str) -> int | None:
@@ -96,11 +97,13 @@ def _move_to(cpus: set[int] | None) -> None:
 
 
 class Workers:
-    """Threads. `start` runs one long function, and that shares its tasks out with `spread`."""
+    """Threads. `start` runs a long function, and that shares its tasks out with `spread`."""
 
     def __init__(self, threads: int, cpus: set[int] | None = None) -> None:
         """`cpus` are those to run on, if not the process's own."""
-        self._leader = ThreadPoolExecutor(1, WORKER, _move_to, (cpus,))
+        self.leaders = 1 if threads == 1 else 1 + math.ceil(threads / _FEWEST_TASKS)
+        """So many long functions keep the threads busy, even while one waits for its last task."""
+        self._leader = ThreadPoolExecutor(self.leaders, WORKER, _move_to, (cpus,))
         self._pool = ThreadPoolExecutor(threads, _TASKS, _move_to, (cpus,)) if threads > 1 else None
         self._cancelled = False
 

@@ -1,8 +1,8 @@
 """Dealing seeds to the MPI ranks as each falls idle. A lone process deals to itself."""
 
 import time
-from collections.abc import Callable, Container, Generator, Iterator
-from concurrent.futures import Future, wait
+from collections.abc import Callable, Container, Generator, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -35,13 +35,15 @@ class Dealer:
     alarm: Alarm
     _busy: set[int] = field(default_factory=set)
 
-    def attend(self, work: Future[Any], deadline: float = float("inf")) -> None:
-        """Wait until the work is done, or a message, a signal or the deadline comes."""
+    def attend(self, works: Sequence[Future[Any]], deadline: float = float("inf")) -> None:
+        """Wait until some work is done, or a message, a signal or the deadline comes."""
         began = time.monotonic()
-        while not (work.done() or self.alarm.number or time.monotonic() > deadline):
+        while not (self.alarm.number or time.monotonic() > deadline):
             if self.ranks.sender() is not None:
                 return
-            wait([work], pause_since(began) if self.ranks.size > 1 else _LONE_PAUSE)
+            pause = pause_since(began) if self.ranks.size > 1 else _LONE_PAUSE
+            if wait(works or [Future()], pause, FIRST_COMPLETED).done:
+                return
 
     def _start(self, walk: Walk, order: _Order) -> Future[Sample]:
         return self.team.start(
@@ -66,20 +68,24 @@ class Dealer:
             ranks.send(walk.plan, rank)
         dealt: list[int] = []
         done: dict[int, Sample] = {}
-        own: Future[Sample] = Future()
+        own: list[Future[Sample]] = []
+        # A seed of the cancellation walk holds all of its walkers at once.
+        most = self.team.leaders if walk.spec.method == "residual" else 1
         try:
             while True:
                 stop = self.alarm.number or time.monotonic() > deadline()
-                for rank in () if stop else sorted(set(range(ranks.size)) - busy):
+                idle = sorted(set(range(1, ranks.size)) - busy)
+                idle = [0] * (not own) + idle + [0] * (most - max(len(own), 1))
+                for rank in () if stop else idle:
                     # The limit bounds what one slow rank can keep waiting, unsaved.
-                    if len(dealt) >= 3 * ranks.size or (seed := next(seeds, None)) is None:
+                    if len(dealt) >= 3 * ranks.size + most or (seed := next(seeds, None)) is None:
                         break
                     order = _Order(seed, seed == keep_walkers_of)
                     if rank:
                         ranks.send(order, rank)
+                        busy.add(rank)
                     else:
-                        own = self._start(walk, order)
-                    busy.add(rank)
+                        own.append(self._start(walk, order))
                     dealt.append(seed)
                 if ready := [seed for seed in done if seed in certain or seed == dealt[0]]:
                     dealt.remove(ready[0])
@@ -88,9 +94,9 @@ class Dealer:
                     return
                 else:
                     self.attend(own, deadline())
-                if own.done():
-                    done[own.result().seed], own = own.result(), Future()
-                    busy.remove(0)
+                for work in [each for each in own if each.done()]:
+                    done[work.result().seed] = work.result()
+                    own.remove(work)
                 done |= {sample.seed: sample for sample in self._answers()}
         finally:
             self.team.cancel()
@@ -108,7 +114,7 @@ class Dealer:
         """Let the other ranks go. Their last answers are taken, or they could not end."""
         for rank in range(1, self.ranks.size):
             self.ranks.send(_Dismissal(signal), rank)
-        for rank in self._busy - {0}:
+        for rank in self._busy:
             self.ranks.receive(rank)
 
     def serve(self, make_walk: Callable[[Plan], Walk]) -> int:
@@ -118,6 +124,6 @@ class Dealer:
             walk = make_walk(message)
             while isinstance(message := self.ranks.receive(0), _Order):
                 work = self._start(walk, message)
-                self.attend(work)
+                self.attend([work])
                 self.ranks.send(work.result() if work.done() else self.alarm.number, 0)
         return int(message.signal)

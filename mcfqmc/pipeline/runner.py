@@ -160,7 +160,7 @@ class _Leader:
                     memo=stages,
                 )
             )
-            self.dealer.attend(work, self._first_limit)
+            self.dealer.attend([work], self._first_limit)
             done = work.done()
             stages.close(keep=not done)
         if not done and not self.dealer.alarm.number:
