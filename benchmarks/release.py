@@ -11,6 +11,7 @@ a fifth off, so a case that comes near the limit is timed five times, and its me
 
 import argparse
 import os
+import statistics
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -22,7 +23,7 @@ from validation.common import finish, heading, row
 from validation.hamiltonians import draw
 from validation.references import CASES
 
-SLOWEST, _NEAR = 1.3, 0.9
+SLOWEST, _NEAR, _ROUNDS = 1.3, 0.9, 3
 _SLACK = 1.01  # a pair's truncation is a floor of rounding, which no number of seeds gets below
 
 
@@ -35,16 +36,19 @@ def cases(release: Path, folder: Path) -> Iterator[tuple[str, Path, dict]]:
         yield f"random {drawn.label}", spec, {}
 
 
-def compiling(release: Path) -> bool:
-    """Whether the first run of ⁴He loses no more time to it. Both caches start empty."""
-    heading("configs/helium4.yaml", "First run, s", "Second run, s", "Compiling, s")
-    lost = []
-    for name, tree in (("the release", release), ("this tree", ROOT)):
-        first, second = (timed_run(tree, tree / "configs/helium4.yaml", {})[0] for _ in range(2))
-        lost.append(first - second)
-        row(name, f"{first:.1f}", f"{second:.1f}", f"{lost[-1]:.1f}")
+def compiling(release: Path, folder: Path) -> bool:
+    """Whether the first run of ⁴He loses no more time to it, by the median of rounds in turn."""
+    heading("Round", "The release compiles, s", "This tree, s", "Ratio")
+    ratios = []
+    for number in range(1, _ROUNDS + 1):
+        os.environ["NUMBA_CACHE_DIR"], lost = str(folder / f"compiled{number}"), []
+        for tree in (release, ROOT):
+            first, second = (timed_run(tree, tree / "configs/helium4.yaml", {})[0] for _ in "12")
+            lost.append(first - second)
+        ratios.append(lost[1] / lost[0])
+        row(number, *(f"{each:.1f}" for each in lost), f"{ratios[-1]:.2f}")
     print()
-    return lost[1] <= lost[0]
+    return statistics.median(ratios) <= 1
 
 
 def warm_run(tree: Path, spec: Path, changes: dict, cache: Path) -> tuple[float, dict]:
@@ -57,9 +61,9 @@ def warm_run(tree: Path, spec: Path, changes: dict, cache: Path) -> tuple[float,
 
 def compare(release: Path, folder: Path, words: list[str]) -> Iterator[str]:
     """Yields the misses."""
-    os.environ["NUMBA_CACHE_DIR"] = str(cache := folder / "compiled")
-    if not compiling(release):
+    if not compiling(release, folder):
         yield "compiling"
+    cache = Path(os.environ["NUMBA_CACHE_DIR"])
     heading("Case", "Release's seconds", "Its error", "Our seconds", "Our error", "Ratio")
     for name, spec, changes in cases(release, folder):
         if words and not any(word in name for word in words):

@@ -123,7 +123,7 @@ def test_a_scan_that_was_stopped_repeats_no_point_and_gives_the_same_digits(
     before = first.stat().st_mtime_ns
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt) as stop:
         patch.setattr(Output, "add", add_and_signal)
-        mcfqmc.scan(spec, KEY, values, quiet=True)
+        mcfqmc.scan(spec, KEY, values, quiet=True, threads=1)  # more might finish every seed
     assert stop.value.result.status == stop.value.result.points[2].status == "unfinished"
     resumed = mcfqmc.scan(spec, KEY, values, quiet=True).as_dict()
     assert list(map(digits, resumed["points"])) == list(map(digits, whole["points"]))

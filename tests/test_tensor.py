@@ -132,7 +132,9 @@ def test_the_walk_mends_a_deuteron_with_too_little_d_wave(monkeypatch):
 
     monkeypatch.setattr(SolvedSearch, "refined", spoiled)
     spec = catalogue.cases()["nuclei: 2H av8p"].spec
-    assert_energy(solved(spec, observables=False, seeds=[1, 2]), -2.242211, 0.02)
+    assert_energy(
+        solved(spec, observables=False, seeds=[1, 2], target_error=0.014), -2.242211, 0.02
+    )
     assert stored("analysis/roots")[0] > -2.242211 + 0.07
 
 

@@ -15,6 +15,7 @@ _NARROW = 0.02
 _GUIDED_RATIO = 0.3  # at least: a guide has slow motions of its own, which no gap shows
 _MANY_BINS = 32
 _STEADY_SLOPE = 0.15  # the relative error of Ω's slope, at a depth that may be chosen
+_STEP_LEFT = 0.5  # of the bias that a line through both steps gives
 _ROUNDING = 1e-9  # relative; the fraction subtracts moments that agree to many digits
 
 
@@ -34,7 +35,7 @@ class Energy:
     floor: float  # what rounding and the potential's tables add to the truncation
     brackets: Array  # grid intervals that hold a root
     poles: Array
-    step_bias: float = 0.0  # how far the shorter time step alone would have moved the root
+    step_bias: float = 0.0  # of the root at the shorter time step, if it is linear in the step
     step_bias_error: float = 0.0
     change: float = 0.0  # guided walk: about the norm of what it has added to the trial function
 
@@ -98,8 +99,7 @@ def has_steady_slope(grid: Array, omega: Array) -> list[bool]:
 
 
 def _left_of_step(bias: float, error: float) -> float:
-    """As much as was taken out, since the power of the step that the bias follows is not known."""
-    return float(np.sqrt(max(bias**2 - error**2, 0)))
+    return _STEP_LEFT * float(np.sqrt(max(bias**2 - error**2, 0)))
 
 
 def _step_bias(pool: Pool, grid: Array, moments: Array, depth: int) -> tuple[float, float]:

@@ -131,7 +131,7 @@ def _faults(spec: Spec, plan: Plan, energy: Energy, error: float) -> Iterator[st
             "stalled, and the energy may lie lower than its errors allow."
         )
     correction = abs(energy.roots[0, 0] - energy.value)
-    is_large = energy.step_bias > 0.15 * correction + 3 * energy.step_bias_error + 0.5 * error
+    is_large = energy.step_bias > 0.3 * correction + 3 * energy.step_bias_error + error
     pace = plan.guiding
     if pace and (pace.refused > _MOST_REFUSED or pace.time_step * pace.shift > 0.1 or is_large):
         yield (

@@ -28,6 +28,9 @@ from mcfqmc.walks.paths import Chain, Path, follow
 from mcfqmc.walks.triangles import Triangles
 
 COARSE = 3  # the longer time step over the shorter
+# Of the bias that a line through both steps gives. It grows as a power of the step between one and
+# two, and a spin-orbit force adds a linear part of its own.
+_TAKEN, _WITH_SPIN_ORBIT = 0.5, 0.75
 _OBSERVED_TIMES = 32  # of a path
 
 
@@ -182,8 +185,7 @@ class GuidedWalk:
         times = max(seen, -(-keep // LANES))
         path = follow(chain, guiding, plan.grid, plan.depth, times, random, rough)
         fine, coarse = (volumes[:, None, None] * self._by_block(p.scores) for p in (path, rough))
-        # A bias that is linear in the step would be twice this, and a quadratic one half of it.
-        biases = 0.5 * (coarse - fine) / (COARSE - 1)
+        biases = (coarse - fine) / (COARSE - 1)
         sets = [each for each, _ in self._sets(first, path, seen, 1.0)] if self.observables else []
         measured = observed(
             self.observables,
@@ -191,9 +193,11 @@ class GuidedWalk:
             guiding.sharing,
         )
 
+        taken = _WITH_SPIN_ORBIT if len(model.forces.moving.weights) else _TAKEN
+
         def block(n: int) -> Sample:
             residual = residuals[n] - (plan.grid - plan.centre) * norms[n]
-            moments = moments_from(weights[n] - residual, residual, fine[n] - biases[n])
+            moments = moments_from(weights[n] - residual, residual, fine[n] - taken * biases[n])
             step_bias = moments_from(0 * residual, 0 * residual, biases[n])
             return Sample(0, np.array(norms[n]), moments, *measured[n], step_bias=step_bias)
 
