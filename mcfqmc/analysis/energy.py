@@ -38,11 +38,12 @@ class Energy:
     step_bias: float = 0.0  # of the root at the shorter time step, if it is linear in the step
     step_bias_error: float = 0.0
     change: float = 0.0  # guided walk: about the norm of what it has added to the trial function
+    hidden_bias: float = 0.0  # the step's biases of either sign may hide so much of each other
 
     @property
     def step_truncation(self) -> float:
         """What the extrapolation to a step of zero may leave. It is part of `truncation`."""
-        return _left_of_step(self.step_bias, self.step_bias_error)
+        return max(_left_of_step(self.step_bias, self.step_bias_error), self.hidden_bias)
 
     @property
     def _shares(self) -> Array:
@@ -163,7 +164,9 @@ def solve(pool: Pool, plan: Plan, iterations: int | str) -> Energy:
     # Where the walk must change χ much, noise can halt the fraction long before its end.
     correction = abs(float(roots[0, 0] - fit.roots[0])) if plan.guiding else 0.0
     change = min(correction / (plan.spread + 100 * floor), 1.0)
-    left = plan.unreached + _left_of_step(*bias) + 2 * correction * change**2
+    noise = float(jackknife_error(roots[:, 0] - fit.roots))
+    hidden = plan.guiding.refused * correction if plan.guiding and correction > 2 * noise else 0.0
+    left = plan.unreached + max(_left_of_step(*bias), hidden) + 2 * correction * change**2
     return Energy(
         grid,
         moments,
@@ -180,6 +183,7 @@ def solve(pool: Pool, plan: Plan, iterations: int | str) -> Energy:
         bias[0],
         bias[1],
         change,
+        hidden,
     )
 
 

@@ -3,6 +3,9 @@
 With ρ = r/ψ, the running fields are a_0 = G ρ and a_k = G W a_{k-1}, where G = -∫ exp(-s t) dt
 reaches back along the path, by the trapezoidal rule. ρ is known only at marked times, which are
 drawn at random, so as a source it counts `thinning` times, except against itself.
+
+A move that is refused takes no time. Else a walker that is stuck where r or W is large would add
+the square of its stay to d_0, and higher powers of it to the rest.
 """
 
 from typing import NamedTuple
@@ -11,7 +14,7 @@ from mcfqmc.arrays import Array
 from mcfqmc.kernels.jit import inline, kernel, routine
 from mcfqmc.kernels.layout import Work
 from mcfqmc.kernels.operators import along_vector, couple
-from mcfqmc.kernels.simd import full, lanes
+from mcfqmc.kernels.simd import full, if_less, lanes
 from mcfqmc.kernels.tables import Sparse, TabledForces, TabledGuide
 
 ENERGIES = 3
@@ -115,9 +118,12 @@ def correlate(
     past, now, source = lanes(fields.past), lanes(fields.now), lanes(fields.source)
     rho, scores, h = lanes(residuals), lanes(fields.scores), walk.time_step
     has_operators = len(forces.local.weights) + len(forces.moving.weights) > 0
+    x, end = lanes(path), len(work.position) - 1
     for time in range(len(marks)):
         mark, scored, slot = marks[time, 0], marks[time, 1], marks[time, 2]
         weight = lanes(energies)[time] - walk.zero
+        first, last = x[time + 1, 0] - x[time, 0], x[time + 1, end] - x[time, end]
+        moved = first * first + last * last  # one particle at most is fixed
         if has_operators:
             _couple_move(guide, forces, work, path, time, 2 * guide.kinetic * h)
             _add_up(summed.sums, work, fields)
@@ -134,7 +140,7 @@ def correlate(
                         later = own + source[1, c, e] if k and has_operators else own
                         old = past[k, c, e] if fresh else walk.decays[e] * past[k, c, e]
                         field = (full(0.0) if fresh else old) - (0.5 * h) * own
-                        past[k, c, e] = old - gain * later
+                        past[k, c, e] = if_less(full(0.0), moved, old - gain * later, past[k, c, e])
                         now[c, e], source[0, c, e] = field, weight * field
                         if scored:
                             scores[k, e] += rho[mark, c, e] * field

@@ -31,7 +31,7 @@ _SEED_SECONDS = (0.05, 3.0)  # of counted work, where the paths allow
 _SEEDS = 24  # that a target should take
 _LEAST_MARKS = 20  # of a path: times at which χ is evaluated
 _LARGEST_SWEEP = 256  # batches
-_LEAST_TRIANGLES, _TRIANGLE_COST = 512, 8000  # in a block; and the operations to place one
+_TRIANGLE_COST = 8000  # operations to place one
 _MOST_SHARING, _SLIGHT_WASTE = 4, 0.12  # blocks; and seconds of a seed
 _EASY = 1000  # the spread of the local energy over the target, below which a smaller pilot will do
 _QUICK_MIXING = 16  # moves
@@ -122,10 +122,8 @@ def _sized(plan: Plan, points: float, sharing: int = 1) -> Plan:
     """With about so many points for <χ|r> in each block."""
     batches = 2 ** round(math.log2(np.clip(points / LANES / 2, 8, _LARGEST_SWEEP / sharing)))
     sweeps = max(round(points / (batches * LANES)), 1)
-    if (
-        plan.guiding and plan.guiding.triangles
-    ):  # Sobol points gain in a long block of a power of two
-        count = 2 ** round(math.log2(max(2 * points, _LEAST_TRIANGLES) / LANES))
+    if plan.guiding and plan.guiding.triangles:  # Sobol points are evenest in powers of two
+        count = 2 ** round(math.log2(max(points / LANES, 8)))
         batches = min(count, _LARGEST_SWEEP // sharing)
         sweeps = count // batches
     return replace(plan, walkers=BLOCKS * LANES * batches, sweeps=sweeps)
@@ -191,6 +189,13 @@ def _share(
     shares = np.sqrt(variances / prices)
     points, steps = shares * max(seconds, min(needed / 8, 4 * waste), waste) / (shares @ prices)
     steps = max(steps * sharing / LANES, 0.3 * warming, _LEAST_MARKS * thinning)
+    if guiding.triangles:
+        # They gain in a long block. But unless the target needs it, their noise stays above that
+        # of the paths, whose heavy tails would else make the error itself uncertain.
+        unseen = (0.3 * plan.spread**2 / guiding.shift) ** 2 / BLOCKS  # by a short pilot
+        paths = max(variances[1] * sharing / (steps * LANES), unseen)
+        least = min(20 * paths, 2 * (target or math.inf) ** 2)
+        points = min(2 * points, variances[0] / least)
     plan = _sized(replace(plan, depth=depth), points, sharing)
     if spec.walkers:
         steps = max(steps * spec.walkers / plan.walkers, _LEAST_MARKS * thinning)
@@ -204,7 +209,12 @@ def plan_guided(spec: Spec, plan: Plan, pilot: Pilot, target: float | None) -> P
     depth = _PILOT_DEPTH if spec.iterations == "auto" else int(spec.iterations) + 2
     mixer = Mixer(model.walked, plan.sampling.points, plan.sampling.step, stream(Purpose.TUNING, 1))
     starts = mixer.forget(plan.sampling)
-    guiding = _guiding(model, plan, mixer, depth, target)
+
+    def probed(guiding: Guiding) -> Guiding:
+        refused = probe(model, plan.estimate, starts, guiding.time_step)[0]
+        return replace(guiding, refused=_rounded(refused))
+
+    guiding = probed(_guiding(model, plan, mixer, depth, target))
     doubt = np.ptp(plan.grid) / 2 + 0.5 * plan.spread**2 / guiding.shift
     grid = grid_around(plan.estimate, doubt, guiding.shift, ENERGIES)
     points = (
@@ -220,12 +230,12 @@ def plan_guided(spec: Spec, plan: Plan, pilot: Pilot, target: float | None) -> P
         guiding.sharing,
     )
     plan, energy = pilot.home_in(plan, 1)
-    if target and energy.step_bias > 3 * energy.step_bias_error:
+    is_seen = energy.step_bias > 3 * energy.step_bias_error
+    left = energy.step_truncation if is_seen else energy.hidden_bias
+    if target and left > 0.5 * target:
         # What the extrapolation leaves falls as the step, at least.
-        factor = float(np.clip(0.5 * target / energy.step_truncation, 0.25, 1))
+        factor = max(0.5 * target / left, 0.25)
         thinning = round(guiding.thinning / factor)
         finer = replace(guiding, time_step=_rounded(guiding.time_step * factor), thinning=thinning)
-        guiding = replace(finer, steps=round(guiding.steps / factor))
-    refused = _rounded(probe(model, plan.estimate, starts, guiding.time_step)[0])
-    plan = replace(plan, guiding=replace(guiding, refused=refused))
+        plan = replace(plan, guiding=probed(replace(finer, steps=round(guiding.steps / factor))))
     return _share(spec, plan, model, energy, target)

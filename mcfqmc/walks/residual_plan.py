@@ -62,7 +62,8 @@ def plan_residual(spec: Spec, plan: Plan, pilot: Pilot, target: float | None) ->
         needed = np.nan_to_num(variance(sweeps) / (_SEEDS * target**2), nan=block)
         # A loosely bound state's radius is noisy, and is not what the target asks for.
         looseness = spec.observables * plan.kinetic_energy / (3 * abs(plan.estimate))
-        least = min(_SMALLEST_BLOCK * np.clip(looseness**2, 1, 8), block)
+        more = looseness**2 if pilot.model.system.size == 3 else 8 * (looseness > 1)
+        least = min(_SMALLEST_BLOCK * np.clip(more, 1, 8), block)
         if pilot.model.system.size == 3:
             # Its noise falls far faster with the size of the blocks than with their number. So
             # they are rounded up, but half of a full one goes further than the pilot suggests.
