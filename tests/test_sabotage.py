@@ -85,13 +85,13 @@ def test_a_radius_warns_sooner_of_a_bias_that_is_seen(systematic, seen, warns):
 def test_a_bias_that_is_quadratic_in_the_step_is_not_overcorrected(monkeypatch):
     make_plan = runner.make_plan
 
-    def doubled(*arguments, **options):
+    def tripled(*arguments, **options):
         plan = make_plan(*arguments, **options)
-        steps = replace(plan.guiding, time_step=2 * plan.guiding.time_step, thinning=1)
-        return replace(plan, guiding=steps)
+        steps = replace(plan.guiding, time_step=3 * plan.guiding.time_step, thinning=1)
+        return replace(plan, guiding=steps, walkers=65536)
 
-    monkeypatch.setattr(runner, "make_plan", doubled)
+    monkeypatch.setattr(runner, "make_plan", tripled)
     spec = bosons(3) | {"potential": "malfliet_tjon_v", "propagator": "guided"}
-    result = solved(spec, observables=False, target_error=0.01, seeds={"count": 24})
+    result = solved(spec, observables=False, target_error=0.01, seeds={"count": 16})
     assert result.error < 0.6 * result.truncation
     assert abs(result.energy + 8.252728) < result.truncation + 3 * result.error

@@ -190,12 +190,11 @@ def _share(
     points, steps = shares * max(seconds, min(needed / 8, 4 * waste), waste) / (shares @ prices)
     steps = max(steps * sharing / LANES, 0.3 * warming, _LEAST_MARKS * thinning)
     if guiding.triangles:
-        # They gain in a long block. But unless the target needs it, their noise stays above that
-        # of the paths, whose heavy tails would else make the error itself uncertain.
-        unseen = (0.3 * plan.spread**2 / guiding.shift) ** 2 / BLOCKS  # by a short pilot
-        paths = max(variances[1] * sharing / (steps * LANES), unseen)
-        least = min(20 * paths, 2 * (target or math.inf) ** 2)
-        points = min(2 * points, variances[0] / least)
+        # They gain in a long block. But more than the target needs would leave all the noise to the
+        # paths, whose heavy tails make the error itself uncertain.
+        enough = variances[0] / (2 * (target or 1e-3 * plan.spread + 1e-100) ** 2)
+        is_exact = plan.spread**2 < guiding.shift * plan.table_error
+        points = 2 * points if is_exact else min(2 * points, enough)
     plan = _sized(replace(plan, depth=depth), points, sharing)
     if spec.walkers:
         steps = max(steps * spec.walkers / plan.walkers, _LEAST_MARKS * thinning)
