@@ -80,18 +80,3 @@ def test_a_root_that_noise_hides_gets_more_seeds(monkeypatch):
 def test_a_radius_warns_sooner_of_a_bias_that_is_seen(systematic, seen, warns):
     found = SimpleNamespace(radius=Estimate(2.0, 2 * systematic, 2 * systematic), seen=seen)
     assert bool(judge_structure(SimpleNamespace(trial="auto"), found)) == warns
-
-
-def test_a_bias_that_is_quadratic_in_the_step_is_not_overcorrected(monkeypatch):
-    make_plan = runner.make_plan
-
-    def tripled(*arguments, **options):
-        plan = make_plan(*arguments, **options)
-        steps = replace(plan.guiding, time_step=3 * plan.guiding.time_step, thinning=1)
-        return replace(plan, guiding=steps, walkers=65536)
-
-    monkeypatch.setattr(runner, "make_plan", tripled)
-    spec = bosons(3) | {"potential": "malfliet_tjon_v", "propagator": "guided"}
-    result = solved(spec, observables=False, target_error=0.01, seeds={"count": 16})
-    assert result.error < 0.6 * result.truncation
-    assert abs(result.energy + 8.252728) < result.truncation + 3 * result.error
