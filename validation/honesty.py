@@ -3,7 +3,8 @@
     python -m validation.honesty [WORD ...]
 
 No two runs share a seed. Every other run is stopped by `target_error`. The plan does not depend on
-the seeds, so it is made once, and each run resumes a file that holds nothing else.
+the seeds, so it is made once, and each run resumes a file that holds nothing else. The mean
+must be within 0.5, beside what the rounding of the reference amounts to.
 """
 
 import shutil
@@ -56,16 +57,20 @@ def main() -> None:
         off = np.array([deviation(result, float(case.energy), 0.0) for result in results])
         radii = np.array([(each.rms_radius, each.rms_radius_error) for each in results], float)
         radius_off = (radii[:, 0] - float(case.radius or "nan")) / radii[:, 1]
+        typical = np.median([result.error for result in results])
         row(
             name,
-            f"{np.median([result.error for result in results]):.0e}",
+            f"{typical:.0e}",
             f"{off.mean():+.2f}",
             f"{off.std(ddof=1):.2f}",
             f"{np.abs(off).max():.1f}",
             _mean_and_spread(off[::2]),
             _mean_and_spread(radius_off) if case.radius else "",
         )
-        misses += [name] * (not (abs(off.mean()) <= 0.5 and 0.7 <= off.std(ddof=1) <= 1.25))
+        rounding = 0.5 * 10.0 ** -len(case.energy.partition(".")[2]) / typical
+        misses += [name] * (
+            not (abs(off.mean()) <= 0.5 + rounding and 0.7 <= off.std(ddof=1) <= 1.25)
+        )
     finish(misses)
 
 

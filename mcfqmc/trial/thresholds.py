@@ -19,6 +19,7 @@ from mcfqmc.trial.solution import Effort
 _NONE = Threshold(math.inf, 0.0, "nothing")
 _FEW = 4  # bosons, past which most splits are passed over if one particle leaves most easily
 _REFINING_SECONDS = 40.0
+_POOR = 0.2  # a cluster's doubt over its kinetic energy, past which it is not solved well
 
 
 def _unevenness(split: Split) -> tuple[int, int]:
@@ -106,7 +107,7 @@ class Thresholds:
                 name = apart.clusters if apart.energy else f"free {cluster}"
                 missed = max(apart.energy - energy + 2 * error, 0.0) / 2
                 found = replace(apart, clusters=name, error=max(apart.error, missed))
-            if found.error > 0.2 * scale:
+            if found.error > _POOR * scale:
                 found = replace(found, doubt=str(cluster))
             self._known[key] = found
         return self._known[key]
@@ -134,5 +135,7 @@ class Thresholds:
             found = (
                 search.refined(Effort(precision, _REFINING_SECONDS)) if precision else search.rough
             )
+            if not precision and found.state.energy < apart and found.doubt > _POOR * found.kinetic:
+                found = search.refined(Effort(0.1 * _POOR * found.kinetic))
             row = [found.state.energy, found.doubt, found.kinetic]
         return {"level": np.array(row)}
