@@ -78,5 +78,7 @@ def test_a_root_that_noise_hides_gets_more_seeds(monkeypatch):
     [(0.009, 0.009, False), (0.015, 0.012, True), (0.03, 0.002, False), (0.05, 0.002, True)],
 )
 def test_a_radius_warns_sooner_of_a_bias_that_is_seen(systematic, seen, warns):
-    found = SimpleNamespace(radius=Estimate(2.0, 2 * systematic, 2 * systematic), seen=seen)
+    found = SimpleNamespace(
+        radius=Estimate(2.0, 2 * systematic, 2 * systematic), seen=seen, halo=0.0
+    )
     assert bool(judge_structure(SimpleNamespace(trial="auto"), found)) == warns

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcfqmc.analysis import series
+from mcfqmc.analysis import halo, series
 from mcfqmc.analysis.derived import DERIVED, Estimate, Resampled, adding_up
 from mcfqmc.analysis.energy import Energy
 from mcfqmc.analysis.pool import Pool, jackknife_error
@@ -19,6 +19,7 @@ from mcfqmc.arrays import Array
 from mcfqmc.physics.entries import entry_names
 from mcfqmc.physics.observables import BINS, OBSERVABLES, Observables
 from mcfqmc.physics.walkers import Scored, Walkers
+from mcfqmc.records import Plan
 from mcfqmc.records.samples import NORM
 from mcfqmc.spec import Spec
 
@@ -46,6 +47,7 @@ class Structure:
     observables: dict[str, Estimate]  # the spec's own, and those with no other place here
     second_order: float  # the first-order radius's relative systematic error: how poor F0 is
     seen: float  # the part of that which is no mere allowance for noise
+    halo: float  # what a halo's width adds to the radius's relative error, beside those
     densities: dict[str, Curve]  # particles per volume, at a distance from the centre of mass
     pairs: dict[str, Curve]  # pairs per volume, at a separation
     wave: Curve | None  # for two particles: R(r), with ∫ R² r^(d-1) dr = 1 over r > 0
@@ -277,11 +279,13 @@ def _species_radius(found: Resampled, number: int, count: int) -> Estimate:
     return found.estimate(lambda values: np.sqrt(values[f"species/{number}"] / count))
 
 
-def structure(pool: Pool, energy: Energy, observables: Observables) -> Structure:
+def structure(pool: Pool, energy: Energy, plan: Plan, observables: Observables) -> Structure:
     phi, rows = _Eigenfunction(pool, energy, observables), observables.histograms
     found, correction, seen = phi.first_order()
     radius = found.estimate(DERIVED["rms_radius"])
     orbitals, two = _family(found, "orbital/"), phi.system.size == 2
+    if doubt := 0.0 if two else halo.radius_doubt(plan, energy):
+        found = halo.widened(found, plan, doubt)
     if two and correction > _POOR_TRIAL and len(pool.seeds) > 1 and phi.can_be_squared():
         found, curves = phi.from_square()
     else:
@@ -303,6 +307,7 @@ def structure(pool: Pool, energy: Energy, observables: Observables) -> Structure
         observables=others | _family(found, "measure/"),
         second_order=radius.systematic / radius.value,
         seen=seen,
+        halo=doubt,
         densities={row.name: curve for row, curve in named if not row.of_pairs},
         pairs={row.name: curve for row, curve in named if row.of_pairs},
         wave=phi.wave() if observables.has_wave else None,

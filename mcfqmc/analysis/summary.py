@@ -57,7 +57,7 @@ def analyse(run: Run, plan: Plan, pool: Pool, hamiltonian: Hamiltonian | None) -
         found = None
         if hamiltonian and run.spec.observables and status == "ok":
             observables = Observables(hamiltonian, plan.sampling.size, run.spec)
-            found = structure(pool, energy, observables)
+            found = structure(pool, energy, plan, observables)
             warnings += judge_structure(run.spec, found)
             warnings += judge_measured(run.spec, pool, found, observables)
     return Analysis(plan, pool, energy, status, warnings, found)

@@ -169,7 +169,7 @@ def _convergence(spec: Spec, plan: Plan, energy: Energy, error: float, gap: floa
 def judge_structure(spec: Spec, found: Structure) -> list[str]:
     radius = found.radius
     allowed = _NOISY_RADIUS if found.seen <= _DOUBTFUL_RADIUS else _DOUBTFUL_RADIUS
-    if radius.systematic <= allowed * radius.value:
+    if radius.systematic <= math.hypot(allowed, found.halo) * radius.value:
         return []
     return [
         "The trial function is too far from the eigenfunction for the radius, <T>, <V> and the "
