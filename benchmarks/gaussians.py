@@ -4,7 +4,7 @@ mcfqmc gets a spec with `target_error: 0.001`. The rival, `benchmarks/svm.py`, i
 and stops at the first basis that comes within 0.001 MeV of it. That energy is from a tighter run of
 mcfqmc, which also warms the cache, and the rival is granted twice that run's error on top. The
 rival is tuned by trying several sizes of its batch of candidates, and its best time counts. It is
-stopped once it has taken 10 times mcfqmc's time up to A = 5, or 31 times at A = 6. Times are
+stopped once it has taken 10 times mcfqmc's time up to A = 5, or 40 times at A = 6. Times are
 medians of rounds taken in turn; a rival that was stopped is not repeated.
 """
 
@@ -26,7 +26,7 @@ FORCES = {
     "volkov": [(-83.34, 1.6), (144.86, 0.82)],
     "minnesota": [(200.0, 1.487**-0.5), (-89.0, 0.639**-0.5), (-45.925, 0.465**-0.5)],
 }
-_LOST_BY = {3: 10, 4: 10, 5: 10, 6: 31}
+_LOST_BY = {3: 10, 4: 10, 5: 10, 6: 40}
 
 
 def ours(tree: Path, count: int, force: str, target: float) -> tuple[float, dict]:
