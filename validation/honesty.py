@@ -15,7 +15,7 @@ import numpy as np
 
 import mcfqmc
 from validation.common import deviation, finish, heading, keep_plan, row, selected, shipped
-from validation.references import CASES
+from validation.references import CASES, last_digit
 
 RUNS = 100
 NAMES = ("Volkov, A = 4", "Malfliet-Tjon V, A = 3", "deep Gaussian, A = 3, excited", "helium atom")
@@ -67,7 +67,7 @@ def main() -> None:
             _mean_and_spread(off[::2]),
             _mean_and_spread(radius_off) if case.radius else "",
         )
-        rounding = 0.5 * 10.0 ** -len(case.energy.partition(".")[2]) / typical
+        rounding = 0.5 * last_digit(case.energy) / typical
         misses += [name] * (
             not (abs(off.mean()) <= 0.5 + rounding and 0.7 <= off.std(ddof=1) <= 1.25)
         )

@@ -19,7 +19,7 @@ class Reference(NamedTuple):
     error: float = 0.0
 
 
-def _last_digit(number: str) -> float:
+def last_digit(number: str) -> float:
     return 10.0 ** -len(number.partition(".")[2])
 
 
@@ -70,7 +70,7 @@ def main() -> None:
         if result.energy is None or result.rms_radius is None or result.rms_radius_error is None:
             misses.append(f"{name}: {result.status}")
             continue
-        off = deviation(result, float(case.energy), case.error or _last_digit(case.energy))
+        off = deviation(result, float(case.energy), case.error or last_digit(case.energy))
         row(
             name,
             re.sub(r"\.?0{8,}$", "", case.energy),
@@ -87,7 +87,7 @@ def main() -> None:
             "error": max(result.error or math.inf, result.truncation or 0) <= spec["target_error"],
             "warning": not result.warnings,
             "radius": abs(radius_off)
-            <= 3 * math.hypot(result.rms_radius_error, _last_digit(case.radius)),
+            <= 3 * math.hypot(result.rms_radius_error, last_digit(case.radius)),
             "radius error": result.rms_radius_error <= allowed,
         }
         misses += [f"{name}: {what}" for what, passed in checks.items() if not passed]

@@ -9,15 +9,15 @@ import math
 from mcfqmc.analysis.derived import Resampled
 from mcfqmc.analysis.energy import Energy
 from mcfqmc.records import Plan
+from mcfqmc.trial.slow import NEAR
 
-_NEAR = 0.02  # of the kinetic energy
 _RADIUS_SHARE = 0.75  # of ε, as a standard error
 
 
 def radius_doubt(plan: Plan, energy: Energy) -> float:
     """Relative. It is zero for a level that is no halo."""
     binding = plan.threshold.energy - energy.value
-    if not 0 < binding < _NEAR * plan.kinetic_energy:
+    if not 0 < binding < NEAR * plan.kinetic_energy:
         return 0.0
     left = energy.truncation - energy.floor
     return _RADIUS_SHARE * math.sqrt(min(left / binding, 1.0)) if left > 0 else 0.0

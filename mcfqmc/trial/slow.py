@@ -15,7 +15,7 @@ from mcfqmc.trial.mixer import Survey, spacing
 from mcfqmc.trial.solution import Solution
 from mcfqmc.trial.solved import SECONDS_PER_OPERATION, SolvedModel
 
-_NEAR = 0.02  # of the kinetic energy
+NEAR = 0.02  # of the kinetic energy
 _NEAR_IN_P_SHELL = 0.05  # where most of it is that of an α core
 _HEAVY = 20.0  # times the lightest mass
 _INNER, _OUTER = (0.005, 0.03, 0.1), (0.3, 0.9999)  # shares of the norm, at which knots lie
@@ -33,7 +33,7 @@ def has_heavy_pair(system: System) -> bool:
 
 def is_slow(found: Solution, threshold: float) -> bool:
     system, gap = found.model.system, abs(threshold - found.state.energy)
-    near = _NEAR_IN_P_SHELL if system.nucleons and system.size > 4 else _NEAR
+    near = _NEAR_IN_P_SHELL if system.nucleons and system.size > 4 else NEAR
     return system.size > 2 and (gap < near * found.kinetic or has_heavy_pair(system))
 
 

@@ -178,8 +178,8 @@ class Triangles:
         rows = (rows / rows.max(axis=1, keepdims=True) + 1e-9) * np.tile(
             np.tri(_CELLS).T, (len(masses), 1)
         )
-        second = np.cumsum(rows, axis=1) / np.cumsum(rows, axis=1)[:, -1:]
-        second = np.append(0.0, second + np.arange(len(rows))[:, None])
+        second = np.cumsum(rows, axis=1)
+        second = np.append(0.0, second / second[:, -1:] + np.arange(len(rows))[:, None])
         maps = np.array([[np.eye(3)[:, o[1:]] for o in own] for own in sides.corners.values()])
         maps -= np.einsum("i,weiv->wev", system.centre_weights, maps)[:, :, None]
         return cls(edges, first, second, fine, third, maps)
