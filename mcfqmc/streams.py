@@ -8,15 +8,15 @@ import numpy as np
 
 from mcfqmc.arrays import Array
 
-_TASK = 1024
-
 Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 """Like `map`. Results come back in order, so no sum depends on the number of threads."""
 
 
-def in_parts(function: Callable[[Array], Any], rows: Array, spread: Spread) -> list[Any]:
-    """A function of many points, as tasks that are each worth a thread."""
-    parts = [rows[start : start + _TASK] for start in range(0, len(rows), _TASK)]
+def in_parts(
+    function: Callable[[Array], Any], rows: Array, spread: Spread, size: int = 1024
+) -> list[Any]:
+    """A function of many points, as tasks of a `size` that is worth a thread."""
+    parts = [rows[start : start + size] for start in range(0, len(rows), size)]
     return list(spread(function, parts)) if len(parts) > 1 else [function(rows)]
 
 

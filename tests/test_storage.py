@@ -195,7 +195,7 @@ def test_a_writer_that_was_taken_for_dead_writes_no_more(monkeypatch):
     monkeypatch.setattr(Output, "add", add_and_be_ousted)
     done = invoke("run", write_spec(PAIR), "-o", "a.h5")
     assert done.exit_code == 1
-    assert invoke_json("show", "a.h5")["seeds"] == [1]
+    assert len(invoke_json("show", "a.h5")["seeds"]) == 1  # whichever thread was first
     assert Path(".a.h5.lock").exists()
 
 

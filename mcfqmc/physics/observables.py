@@ -179,5 +179,7 @@ class Observables:
         return np.stack(scalars, axis=1), np.stack(rows, axis=1)
 
     def _bins(self, distances: Array) -> Array:
-        place = np.arcsinh((distances / self.scale).astype(np.float32)) * np.float32(BINS / _REACH)
+        x = np.minimum(distances / self.scale, 1e9).astype(np.float32)
+        # Without AVX-512, NumPy's own arcsinh is not vectorised.
+        place = np.log(x + np.sqrt(1 + x * x)) * np.float32(BINS / _REACH)
         return np.minimum(place, BINS - 1).astype(np.intp)

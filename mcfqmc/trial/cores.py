@@ -14,7 +14,6 @@ from mcfqmc.physics import radial
 from mcfqmc.physics.exact import RadialProblem, breaks
 from mcfqmc.physics.forces import summed, tabled_forces
 from mcfqmc.physics.hamiltonian import Hamiltonian
-from mcfqmc.physics.riccati import log_wave
 from mcfqmc.trial.bounded import bounded_step
 from mcfqmc.trial.exponents import compile_exponents
 from mcfqmc.trial.jastrow import starting_size
@@ -24,7 +23,7 @@ from mcfqmc.trial.pair import (
     PARAMETERS,
     STEEP,
     Core,
-    bound_in_well,
+    bound_core,
     open_core,
     with_well,
 )
@@ -121,17 +120,7 @@ class Cores:
                 if self.given or 2 * length * np.interp(2 * length, r, core.slope) < 1.5:
                     found.append(core)
                     continue
-            well, lowest = bound_in_well(problem, length, max(least, 0.0), near)
-            solved = with_well(problem, length, well)
-            u, slope = log_wave(solved, lowest, r, steps)
-            with np.errstate(all="ignore"):
-                left = -well * (1 - 1 / (1 + (r / length) ** 2))
-                if problem.limit == -math.inf:
-                    left = left - problem.potential(r) * np.expm1(-((r / length) ** 2))
-            energy = lowest.energy + left + 2 * problem.angular * problem.kinetic * slope / r
-            growth = radial.growth(problem.potential, length) if math.isinf(problem.limit) else 0
-            power = round(1 + growth / 2, 2) if 0.4 < growth < 8.1 else 0.0
-            found.append(Core(problem, length, well, power, r, lowest.energy, u, slope, energy))
+            found.append(bound_core(problem, length, r, steps, max(least, 0.0), near))
         return found
 
     @property
@@ -235,9 +224,9 @@ class Cores:
         distances, pairs = system.distances(positions), map(system.pairs_of, range(len(self.kinds)))
         sums, means = [], []
         for core, own in zip(self.kinds, pairs, strict=True):
-            sums.append(sum(core.shapes(distances[:, p].copy()) for p in own))
+            sums.append(core.summed_shapes(distances[:, own]))
             means.append(distances[:, own].mean(axis=1))
-        return np.vstack(sums).T, np.array(means)
+        return np.hstack(sums), np.array(means)
 
     def _most(self, rest: Array, reach: Array) -> Array:
         """The largest steps that leave ψ falling off, past the distances that are usual."""

@@ -85,7 +85,7 @@ class GroundSearch:
         if system.size < 5 and len(system.counts) > 2:  # they would leave S too few arms
             return None
         start = Jastrow.of_size(hamiltonian, starting_size(hamiltonian) or hamiltonian.length)
-        sampler = Sampler(Model(hamiltonian, start.trial()))
+        sampler = Sampler(Model(hamiltonian, start.trial()), spread)
         guide = _guide(start, sampler, spread)
         return guide and cls(guide, sampler, threshold, spread, rivals)
 

@@ -14,12 +14,12 @@ from mcfqmc.arrays import Array
 from mcfqmc.records import Sampling
 from mcfqmc.streams import Purpose, Spread, stream
 from mcfqmc.trial.metropolis import relaxation, rounded_size
-from mcfqmc.trial.mixer import Mixer, Survey, closing
+from mcfqmc.trial.mixer import Mixers, Survey, closing
 from mcfqmc.trial.model import Values
 from mcfqmc.trial.points import Points
 from mcfqmc.trial.solved import SolvedModel
 
-_SURVEYED, _STORED, _MIXERS = 24_576, 128, 4
+_SURVEYED, _STORED = 24_576, 128
 _CONFIRMING = 12  # further surveys
 _REMOTE = 3e4  # a point's share of <r|r> over its share of ψ²
 _TAIL_WEIGHT = 0.07  # of the root of the fourth moment, beside the variance
@@ -103,14 +103,12 @@ def tune(
     start = points.positions[chosen]
     start = start - np.einsum("i,nid->nd", system.centre_weights, start)[:, None]
     step = 0.1 * guide.length * math.sqrt(system.masses.min())
-    seeds = enumerate(stream(Purpose.TUNING).spawn(_MIXERS))
-    mixers = [Mixer(guide, start[n::_MIXERS], step, seed) for n, seed in seeds]
+    team = Mixers(guide, start, step, stream(Purpose.TUNING), spread)
+    mixers = team.groups
 
     def drawn(power: float, moves: int, samples: int) -> Array:
         """(samples × chains, A, d)."""
-        parts = spread(lambda each: each.positions(each.advance(power, moves, samples)), mixers)
-        joined = np.hstack([each.reshape(samples, -1, *start.shape[1:]) for each in parts])
-        return joined.reshape(-1, *start.shape[1:])
+        return mixers[0].positions(team.advance(power, moves, samples)[0])
 
     list(spread(lambda each: each.tune(power, 25), mixers))
     step = float(np.exp(np.mean(np.log([each.step for each in mixers]))))

@@ -14,7 +14,7 @@ from mcfqmc.trial.model import Model
 from mcfqmc.trial.points import Points, scatter
 
 _CHUNK = 512
-_TASK = 4 * _CHUNK
+_CHEAP_TASK = 4 * _CHUNK
 _SPARE_STATES = 7
 _FEW_POINTS = 60
 _LEAST_WEIGHT = 0.03  # of a point, over the mean
@@ -52,7 +52,10 @@ def by_task(
 ) -> Any:
     """Call `gather` on the weighted feature values of each of at `most` tasks' chunks of points."""
     root = np.sqrt(points.weights(model))
-    task = max(_TASK, _CHUNK * math.ceil(len(root) / (most * _CHUNK)))
+    if not isinstance(model, Model):
+        model.each_program  # noqa: B018 (compiled once, before the threads ask for it)
+    least = _CHEAP_TASK if isinstance(model, Model) else _CHUNK
+    task = max(least, _CHUNK * math.ceil(len(root) / (most * _CHUNK)))
 
     def chunks(first: int) -> Iterator[Any]:
         for start in range(first, min(first + task, len(root)), _CHUNK):

@@ -18,7 +18,7 @@ from mcfqmc.trial.points import CHAINS, GROUPS, Points, balanced
 from mcfqmc.trial.solved import Shared, log_guide_at
 
 _ACCEPTANCE = 0.6
-_PANELS = 384
+_PANELS, _MIXERS = 384, 4
 # The stored points already follow their density, and a path goes on settling while it warms.
 _RELAXATIONS = 6
 
@@ -89,6 +89,34 @@ class Mixer:
         for _ in range(rounds):
             self.advance(power, 16)
             self.step *= math.exp(1.5 * (self.acceptance - _ACCEPTANCE))
+
+
+class Mixers:
+    """Chains from `positions` (n, A, d), in groups that threads can share."""
+
+    def __init__(
+        self,
+        guide: TabledGuide,
+        positions: Array,
+        step: float,
+        seed: np.random.SeedSequence,
+        spread: Spread,
+    ) -> None:
+        seeds = enumerate(seed.spawn(_MIXERS))
+        self.groups = [Mixer(guide, positions[n::_MIXERS], step, own) for n, own in seeds]
+        self._spread = spread
+
+    def advance(self, power: float, moves: int, samples: int = 1) -> tuple[Array, Array]:
+        """As `Mixer.advance`, and ln ψ there."""
+        parts = list(self._spread(lambda each: each.advance(power, moves, samples), self.groups))
+
+        def joined(arrays: list[Array]) -> Array:
+            shape = arrays[0].shape[1:]
+            return np.hstack([each.reshape(samples, -1, *shape) for each in arrays]).reshape(
+                -1, *shape
+            )
+
+        return joined(parts), joined([each.log_guides for each in self.groups])
 
 
 def spacing(system: System) -> int:

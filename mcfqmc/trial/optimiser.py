@@ -89,7 +89,7 @@ class _Search:
     def __init__(self, compact: Jastrow, level: int, spread: Spread) -> None:
         self.hamiltonian, self.level, self.spread = compact.hamiltonian, level, spread
         self.system = self.hamiltonian.system
-        self.sampler = Sampler(Model(self.hamiltonian, compact.trial()))
+        self.sampler = Sampler(Model(self.hamiltonian, compact.trial()), spread)
 
     def points(self, jastrow: Jastrow, fit: int, test: int) -> tuple[Points, Points]:
         return _points(self.sampler, Model(self.hamiltonian, jastrow.trial()), fit, test)
@@ -284,6 +284,6 @@ def refitted(
     if len(trial.series) != len(hamiltonian.system.kinds):
         return None
     model, count = Model(hamiltonian, trial), 2048 * math.ceil(len(trial.features) / 16)
-    found = _solved(model, _points(Sampler(model), model, count, 4096), level, spread)
+    found = _solved(model, _points(Sampler(model, spread), model, count, 4096), level, spread)
     is_alike = found.state.spread / found.kinetic < 1.3 * hint.spread / hint.kinetic_energy
     return found if is_alike or walk_seconds(found, effort) < _TIERS[0][3] else None

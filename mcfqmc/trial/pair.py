@@ -16,8 +16,11 @@ from functools import cached_property
 import numpy as np
 
 from mcfqmc.arrays import Array
+from mcfqmc.kernels.hinges import hinge_sums
+from mcfqmc.kernels.simd import aligned, from_lanes, to_lanes
+from mcfqmc.physics import radial
 from mcfqmc.physics.exact import Level, RadialProblem, level
-from mcfqmc.physics.riccati import log_open_wave
+from mcfqmc.physics.riccati import log_open_wave, log_wave
 
 HINGES = 12
 PARAMETERS = HINGES + 1
@@ -119,6 +122,15 @@ class Core:
     def shapes(self, r: Array) -> Array:
         return np.asarray(self.jets(r, 1)[0])
 
+    def summed_shapes(self, r: Array) -> Array:
+        """(n, pairs) -> (n, PARAMETERS)."""
+        batches, found = to_lanes(r), np.zeros((len(r), PARAMETERS))
+        hinge_sums(*self.hinges, batches, sums := aligned(len(batches), HINGES))
+        found[:, :HINGES] = -np.diff(from_lanes(sums)[: len(r)], append=0.0)
+        if self.power:
+            found[:, STEEP] = self._steep(r, 0).sum(axis=1)
+        return found
+
     @cached_property
     def _tabled(self) -> Array:
         return self.jets(self.r)
@@ -165,6 +177,22 @@ def open_core(problem: RadialProblem, length: float, r: Array, breaks: Array) ->
         v = problem.above(problem.limit, r)
         left = np.where(v > 0, v.clip(max=1e200) * np.exp(-((3 * length / r) ** 2)), v)
     return Core(problem, length, OPEN, 0.0, r, problem.limit, u, slope, problem.limit + left)
+
+
+def bound_core(
+    problem: RadialProblem, length: float, r: Array, breaks: Array, least: float, near: float
+) -> Core:
+    """In the well that `bound_in_well` finds."""
+    well, lowest = bound_in_well(problem, length, least, near)
+    u, slope = log_wave(with_well(problem, length, well), lowest, r, breaks)
+    with np.errstate(all="ignore"):
+        left = -well * (1 - 1 / (1 + (r / length) ** 2))
+        if problem.limit == -math.inf:
+            left = left - problem.potential(r) * np.expm1(-((r / length) ** 2))
+    energy = lowest.energy + left + 2 * problem.angular * problem.kinetic * slope / r
+    growth = radial.growth(problem.potential, length) if math.isinf(problem.limit) else 0
+    power = round(1 + growth / 2, 2) if 0.4 < growth < 8.1 else 0.0
+    return Core(problem, length, well, power, r, lowest.energy, u, slope, energy)
 
 
 def with_well(problem: RadialProblem, length: float, well: float) -> RadialProblem:

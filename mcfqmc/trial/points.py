@@ -8,7 +8,7 @@ import numpy as np
 
 from mcfqmc.arrays import Array
 from mcfqmc.kernels.guide import Moves
-from mcfqmc.streams import Purpose, stream
+from mcfqmc.streams import Purpose, Spread, stream
 from mcfqmc.trial.metropolis import Chains, tempered_power
 from mcfqmc.trial.model import Model
 
@@ -85,8 +85,8 @@ class Sampler:
     a halo depends on that region, and the states below an excited one live there.
     """
 
-    def __init__(self, compact: Model) -> None:
-        compact = compact.filled
+    def __init__(self, compact: Model, spread: Spread) -> None:
+        compact, self._spread = compact.filled, spread
         usual, length = tempered_power(compact), compact.trial.length
         step = 0.3 * length * math.sqrt(compact.system.masses.min())
         seeds = stream(Purpose.OPTIMISER).spawn(GROUPS)
@@ -102,14 +102,17 @@ class Sampler:
         model = model.filled
         for chains in self._chains[:-1]:
             chains.model = model
-        parts, steps = [], 4 + model.system.size // 2
-        for n, chains in enumerate(self._chains):
-            self._moves[n] = chains.tune(self._moves[n], 2)
-            chains.advance(self._moves[n], 40)
-            taken = chains.advance(self._moves[n], steps, count // (CHAINS * GROUPS))
-            parts.append(chains.positions(taken))
-        positions = np.concatenate(parts)
-        logs = {each: each.log_guide(positions) for each in (model, self._chains[-1].model)}
+        steps, models = 4 + model.system.size // 2, (model, self._chains[-1].model)
+
+        def group(n: int) -> Array:
+            chains = self._chains[n]
+            moves = self._moves[n] = chains.tune(self._moves[n], 2)
+            chains.advance(moves, 40)
+            return chains.positions(chains.advance(moves, steps, count // (CHAINS * GROUPS)))
+
+        positions = np.concatenate(list(self._spread(group, range(GROUPS))))
+        found = self._spread(lambda each: each.log_guide(positions), models)
+        logs = dict(zip(models, found, strict=True))
         exponents = np.array(
             [m.power * logs[c.model] for m, c in zip(self._moves, self._chains, strict=True)]
         )

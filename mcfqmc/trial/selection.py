@@ -15,7 +15,7 @@ from mcfqmc.trial.points import Points
 
 _DEPENDENT = 1e-12  # the share of a term's norm that is new, below which it is dropped
 _DENSE = 130  # terms, up to which all eigenvalues are as cheap as a few
-_TASKS = 8  # each holds its own matrices
+_TASKS, _HELD = 48, 2**25  # each holds its own matrices; and the numbers in all of those
 
 
 class Penalty(NamedTuple):
@@ -55,24 +55,22 @@ class Matrices:
                 total[2] += images @ images.T
             return total
 
-        model.each_program  # noqa: B018 (compiled once, before the threads ask for it)
-        total = np.zeros((3, size, size))
-        for part in by_task(model, points, spread, gather, _TASKS):
-            total += part
-        if not np.isfinite(total).all():
-            raise np.linalg.LinAlgError("H is not finite on the terms")
-        wall, offset = penalty.wall, penalty.level - zero
-        variance = total[2] - offset * (total[1] + total[1].T) + offset**2 * total[0]
-        total[1] += (sharpness := penalty.weight * variance)
-        outer, roots = np.flatnonzero(wall), np.sqrt(wall * points.weights(model))
-
         def walled(part: Array) -> Array:
             ((_, values, _),) = model.feature_values(points.positions[part], roots[part])
             return np.asarray(values @ values.T)
 
-        for part in spread(
-            walled, np.array_split(outer, len(outer) // 2048 + 1) if len(outer) else ()
-        ):
+        wall, total = penalty.wall, np.zeros((3, size, size))
+        outer, roots = np.flatnonzero(wall), np.sqrt(wall * points.weights(model))
+        sums = by_task(model, points, spread, gather, min(max(_HELD // total.size, 8), _TASKS))
+        walls = spread(walled, np.array_split(outer, len(outer) // 2048 + 1) if len(outer) else ())
+        for part in sums:
+            total += part
+        if not np.isfinite(total).all():
+            raise np.linalg.LinAlgError("H is not finite on the terms")
+        offset = penalty.level - zero
+        variance = total[2] - offset * (total[1] + total[1].T) + offset**2 * total[0]
+        total[1] += (sharpness := penalty.weight * variance)
+        for part in walls:
             total[1] += part
         return cls(total[0], total[1], total[2], zero, sharpness)
 

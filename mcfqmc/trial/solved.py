@@ -28,6 +28,7 @@ AnyProgram = Expansion | Dressed | Program
 SECONDS_PER_OPERATION = 1e-10
 """For one walker. Effort is counted in operations, and this only puts it in familiar units."""
 _KEPT_GUIDES = 8
+_TASK_OPERATIONS = 5e7
 
 
 def guide_values(guide: TabledGuide, batches: Array) -> Array:
@@ -248,8 +249,21 @@ class SolvedModel:
     def values(self, positions: Array) -> Values:
         """`positions` is (n, A, d)."""
         _ = self.program, self.guide, self.forces  # before the threads ask for them
-        parts = in_parts(self._values, positions, self.shared.spread)
+        parts = in_parts(self._values, positions, self.shared.spread, LANES * self._task)
         return Values._make(map(np.hstack, zip(*parts, strict=True)))
+
+    @property
+    def _task(self) -> int:
+        """The batches that are worth a thread."""
+        return int(np.clip(_TASK_OPERATIONS / (LANES * self.point_cost), 4, 64))
+
+    def local_in_parts(self, batches: Array) -> tuple[Array, Array]:
+        """`local`, on all threads."""
+        self.prepare()
+        logs, values = zip(
+            *in_parts(self.local, batches, self.shared.spread, self._task), strict=True
+        )
+        return np.concatenate(logs), np.concatenate(values, axis=2)
 
     def _values(self, positions: Array) -> Values:
         count = len(positions)

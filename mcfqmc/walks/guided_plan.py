@@ -14,7 +14,7 @@ from mcfqmc.kernels.simd import LANES
 from mcfqmc.records import Guiding, Plan
 from mcfqmc.spec import Spec
 from mcfqmc.streams import Purpose, stream
-from mcfqmc.trial.mixer import Mixer, settling_moves
+from mcfqmc.trial.mixer import Mixers, settling_moves
 from mcfqmc.trial.solved import SECONDS_PER_OPERATION, SolvedModel, guide_values
 from mcfqmc.walks.blocks import BLOCKS
 from mcfqmc.walks.guided import COARSE
@@ -41,10 +41,10 @@ def _rounded(value: float) -> float:
     return float(f"{value:.2g}")
 
 
-def _shift(model: SolvedModel, plan: Plan, mixer: Mixer) -> float:
+def _shift(model: SolvedModel, plan: Plan, mixers: Mixers) -> float:
     """Twice as far as W + s strays from zero: less lets the d_k grow, and more slows them."""
-    points = mixer.advance(2.0, math.ceil(plan.sampling.relaxation), 24)
-    values = model.local(points)[1]
+    points = mixers.advance(2.0, math.ceil(plan.sampling.relaxation), 24)[0]
+    values = model.local_in_parts(points)[1]
     (logs, own), (walked, other) = (guide_values(g, points) for g in (model.guide, model.walked))
     image = values[WEIGHT] + (other - own - plan.estimate) * values[TRIAL]
     sizes = np.linalg.norm(values[TRIAL], axis=0)
@@ -56,16 +56,18 @@ def _shift(model: SolvedModel, plan: Plan, mixer: Mixer) -> float:
 
 def probe(model: SolvedModel, energy: float, starts: Array, step: float) -> tuple[float, float]:
     """The share of refused moves, and the steps in which r forgets itself."""
-    chances, densities, squares, changes = [], [], [], []
-    for number, start in enumerate(starts):
-        chain = Chain.at(model, start, stream(Purpose.TUNING, 2 + number))
+
+    def followed(number: int) -> tuple[Array, ...]:
+        chain = Chain.at(model, starts[number], stream(Purpose.TUNING, 2 + number))
         path, notes = chain.advance(step, 24)
         trial, image = chain.on(path[:-1], notes[0])
         residual = image - energy * trial
-        chances.append(notes[2])
-        densities.append(np.sum(trial**2, axis=1))
-        squares.append(np.sum(residual**2, axis=1))
-        changes.append(np.sum(np.diff(residual, axis=0) ** 2, axis=1))
+        parts = trial, residual, np.diff(residual, axis=0)
+        return notes[2], *(np.sum(each**2, axis=1) for each in parts)
+
+    model.prepare()
+    found = model.shared.spread(followed, range(len(starts)))
+    chances, densities, squares, changes = zip(*found, strict=True)
     weights = np.sqrt(np.multiply(densities, squares)) + 1e-300
     refused = 0.5 * (np.average(chances, weights=weights) + np.mean(chances))
     return float(refused), float(
@@ -73,14 +75,14 @@ def probe(model: SolvedModel, energy: float, starts: Array, step: float) -> tupl
     )
 
 
-def _spacing(model: SolvedModel, plan: Plan, mixer: Mixer) -> int:
+def _spacing(model: SolvedModel, plan: Plan, mixers: Mixers) -> int:
     """Moves between the points for <χ|r>. Most of r forgets itself far sooner than the size."""
     relaxation = plan.sampling.relaxation
     if relaxation > _QUICK_MIXING:
-        points = mixer.advance(2.0, 2, 64)
-        logs, values = model.local(points)
+        points, walked = mixers.advance(2.0, 2, 64)
+        logs, values = model.local_in_parts(points)
         residuals = np.sum(values[TRIAL] * (values[ENERGY] - plan.estimate * values[TRIAL]), axis=0)
-        residuals *= np.exp(2 * (logs - mixer.log_guides + model.level_gap))
+        residuals *= np.exp(2 * (logs - walked + model.level_gap))
         residuals = np.clip(residuals, *np.quantile(residuals, [0.005, 0.995])).reshape(64, -1)
         kept = residuals.mean(axis=0).var() / (residuals.var() + 1e-300)
         relaxation = min(relaxation, 4 + 2 * 64 * kept)
@@ -93,10 +95,9 @@ def _most_thinning(step: float, shift: float) -> float:
 
 
 def _guiding(
-    model: SolvedModel, plan: Plan, mixer: Mixer, depth: int, target: float | None
+    model: SolvedModel, plan: Plan, mixers: Mixers, starts: Array, depth: int, target: float | None
 ) -> Guiding:
-    sampling, starts = plan.sampling, mixer.batches.copy()
-    shift = _shift(model, plan, mixer)
+    sampling, shift = plan.sampling, _shift(model, plan, mixers)
     error = target or 1e-3 * plan.spread + 1e-7 * plan.kinetic_energy
     # Where even Temple's limit on the correction is negligible, the walk need only be quick.
     is_exact = plan.spread**2 < 0.3 * error * abs(plan.gap)
@@ -113,7 +114,7 @@ def _guiding(
     )
     thinning = round(np.clip(min(slowness, 2 * dearness), 1, _most_thinning(step, shift)))
     steps = math.ceil(memory(depth) / (step * shift))
-    guiding = Guiding(shift, step, steps, max(thinning, 1), _spacing(model, plan, mixer))
+    guiding = Guiding(shift, step, steps, max(thinning, 1), _spacing(model, plan, mixers))
     is_even = Triangles.suit(model.system, model.sampled(sampling), sampling.power)
     return replace(guiding, triangles=is_even)
 
@@ -206,14 +207,15 @@ def plan_guided(spec: Spec, plan: Plan, pilot: Pilot, target: float | None) -> P
     model = pilot.model
     assert isinstance(model, SolvedModel)
     depth = _PILOT_DEPTH if spec.iterations == "auto" else int(spec.iterations) + 2
-    mixer = Mixer(model.walked, plan.sampling.points, plan.sampling.step, stream(Purpose.TUNING, 1))
-    starts = mixer.forget(plan.sampling)
+    sampling, seed = plan.sampling, stream(Purpose.TUNING, 1)
+    mixers = Mixers(model.walked, sampling.points, sampling.step, seed, pilot.spread)
+    starts = mixers.advance(2.0, settling_moves(sampling))[0]
 
     def probed(guiding: Guiding) -> Guiding:
         refused = probe(model, plan.estimate, starts, guiding.time_step)[0]
         return replace(guiding, refused=_rounded(refused))
 
-    guiding = probed(_guiding(model, plan, mixer, depth, target))
+    guiding = probed(_guiding(model, plan, mixers, starts, depth, target))
     doubt = np.ptp(plan.grid) / 2 + 0.5 * plan.spread**2 / guiding.shift
     grid = grid_around(plan.estimate, doubt, guiding.shift, ENERGIES)
     points = (

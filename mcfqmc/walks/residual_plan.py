@@ -16,7 +16,7 @@ from mcfqmc.walks.pilot import Pilot
 _DEEPEST = 11
 _MOST_SWEEPS = 32
 _EVALUATIONS_PER_BLOCK = 28_000  # at least, unless that is more than a target needs
-_SEEDS, _SMALLEST_BLOCK = 8, 128
+_SEEDS, _SMALLEST_BLOCK = 8, 64
 _LONG = 16  # full blocks in place of each of those seeds' blocks
 # Below such a spread of the local energy over the target, a pilot needs so many walkers in a block.
 _PILOTS = ((300, 64), (3000, 256))
@@ -62,8 +62,8 @@ def plan_residual(spec: Spec, plan: Plan, pilot: Pilot, target: float | None) ->
         needed = np.nan_to_num(variance(sweeps) / (_SEEDS * target**2), nan=block)
         # A loosely bound state's radius is noisy, and is not what the target asks for.
         looseness = spec.observables * plan.kinetic_energy / (3 * abs(plan.estimate))
-        more = looseness**2 if pilot.model.system.size == 3 else 8 * (looseness > 1)
-        least = min(_SMALLEST_BLOCK * np.clip(more, 1, 8), block)
+        more = looseness**2 if pilot.model.system.size == 3 else 2 + 16 * (looseness > 1)
+        least = min(_SMALLEST_BLOCK * np.clip(more, 1, 16), block)
         if pilot.model.system.size == 3:
             # Its noise falls far faster with the size of the blocks than with their number. So
             # they are rounded up, but half of a full one goes further than the pilot suggests.
