@@ -17,6 +17,7 @@ from mcfqmc.trial.cores import Cores
 from mcfqmc.trial.drops import with_stars
 from mcfqmc.trial.forecast import saving, truncation, walk_seconds
 from mcfqmc.trial.growth import LEAST_POINTS, Growth
+from mcfqmc.trial.linear import measured_on
 from mcfqmc.trial.offers import WIDEST
 from mcfqmc.trial.polish import Polisher
 from mcfqmc.trial.solution import Effort, Search
@@ -288,11 +289,13 @@ class SolvedSearch:
     def _with_terms(self, bare: Step, effort: Effort) -> Step:
         """S knows little of a rigid cluster's slow motions, and a walk is too short to mend them.
 
-        Their share of the spread is small, so only the energy shows whether P is needed.
+        Their share of the spread is small, so only the energy shows whether P is needed. Both are
+        measured on the same points, or noise alone would now and then let in terms that do harm.
         """
         growth = self._growth
         new = growth.attempt(self._size, growth.points(2 * self._size, bare.shape.rest), bare.shape)
-        self._is_falling = _has_fallen(new, bare, effort)
+        beside = replace(bare, states=[measured_on(bare.model, new.test)[0]])
+        self._is_falling = _has_fallen(new, beside, effort)
         growth.last = new if self._is_falling else bare
         return growth.last
 
