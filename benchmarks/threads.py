@@ -21,6 +21,11 @@ CASES = {
     "⁴He₁₀": catalogue.helium(10) | {"target_error": 3.2},
     "³H, v8′": catalogue.cases()["nuclei: 3H av8p"].spec | {"target_error": 0.002},
 }
+SMALL = {
+    "Volkov A = 6": volkov(6, target_error=4.5e-5),
+    "⁴He₆": catalogue.helium(6) | {"target_error": 1.3},
+    "³H, v4′": catalogue.cases()["nuclei: 3H av4p"].spec | {"target_error": 1.6e-4},
+}
 
 
 def job(spec, threads, launcher=()):
@@ -36,12 +41,13 @@ def job(spec, threads, launcher=()):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=5, help="of which the median counts")
+    parser.add_argument("--small", action="store_true", help="jobs of 30 s for a slower CPU")
     parser.add_argument("words", nargs="*", help="only the cases whose names hold one of these")
     chosen = parser.parse_args()
     rounds = range(chosen.rounds)
     mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
     heading("Case", "Seconds on one thread", "Two threads", "Two ranks", "Digits")
-    for name, spec in CASES.items():
+    for name, spec in (SMALL if chosen.small else CASES).items():
         if not any(word in name for word in chosen.words or [""]):
             continue
         jobs = [[job(spec, 1), job(spec, 2), job(spec, 1, (mpiexec, "-n", "2"))] for _ in rounds]

@@ -2,12 +2,12 @@
 
 Each case is planned at a loose target. The plan, which holds the optimised trial function, does not
 depend on the seeds, so all runs reuse it unless --afresh is given. Every other run has two seeds,
-and the rest are stopped by a `target_error` that needs two or three. In the case named "loose",
+and the rest are stopped by a `target_error` that needs two or three. In the cases named "loose",
 each is simply the spec at its target.
 
 The spread about the runs' own mean must be from 0.7 to 1.25 of `error` (1.3 for the triton), and
 that mean must be within three errors of the reference, truncation included. For lithium and the
-loose case, the deviations from the reference must have that spread, and a mean within ±0.4.
+loose cases, the deviations from the reference must have that spread, and a mean within ±0.4.
 """
 
 import argparse
@@ -44,7 +44,8 @@ def entries() -> list[tuple[str, Series]]:
         return Series(cases[name].spec | {"target_error": target}, cases[name].reference, **keys)
 
     volkov = {"system": {"particles": 4, "hbar2_over_m": 41.47}, "potential": "volkov"}
-    known = Answer(-30.41805, 1e-5, "computed")
+    trimer = volkov | {"system": volkov["system"] | {"particles": 3}}
+    known, lighter = Answer(-30.41805, 1e-5, "computed"), Answer(-8.464886, 1e-6, "computed")
     return [
         ("three_alphas", series("wells: three_alphas", 1e-4)),
         ("argon3", series("cores: argon3 state=0", 0.01)),
@@ -52,6 +53,7 @@ def entries() -> list[tuple[str, Series]]:
         ("lithium", series("atoms: Li 2^2S", 5e-4, deviations=True)),
         ("triton", series("nuclei: 3H av8p", 0.02, runs=50, widest=1.3)),
         ("loose", Series(volkov | {"target_error": 0.01}, known, deviations=True)),
+        ("loose trimer", Series(trimer | {"target_error": 0.01}, lighter, deviations=True)),
     ]
 
 
@@ -72,7 +74,7 @@ def _results(name: str, series: Series, chosen: argparse.Namespace) -> Iterator[
     target = max(first.error * math.sqrt(len(first.seeds) / 2.5), 1.5 * (first.truncation or 0))
     for number in range(1, (chosen.runs or series.runs) + 1):
         start = 10**6 * chosen.draw + 1000 * number
-        if name == "loose":
+        if name.startswith("loose"):
             own = seeds_from(spec, start)
         elif number % 2:
             own = spec | {"target_error": target, "seeds": {"count": 1, "first": start}}

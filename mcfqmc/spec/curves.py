@@ -5,7 +5,7 @@ or overflows, from r = 1e-9 to 1e18.
 """
 
 import math
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
@@ -74,9 +74,10 @@ def _argonne_weights(operators: int) -> Array:
     )
 
 
-def argonne(operators: int, part: int, r: Array) -> Array:
-    """R. B. Wiringa and S. C. Pieper, nucl-th/0207050: v8′, v6′ or v4′, by `operators`."""
-    r = np.clip(r, 1e-50, _FAR)
+@lru_cache(maxsize=1)
+def _argonne_shapes(radii: bytes) -> Array:
+    """All parts of the force are sums of these, and are asked for at the same radii in turn."""
+    r = np.frombuffer(radii)
     neutral, charged = 134.9739, 139.5675
     cutoff = -np.expm1(-2.1 * r**2)
 
@@ -88,8 +89,15 @@ def argonne(operators: int, part: int, r: Array) -> Array:
     pion = 0.075 / 9 * (neutral**3 / charged**2 * shapes(neutral) + 2 * charged * shapes(charged))
     mean = (neutral + 2 * charged) / 3
     x, core = mean / _ARGONNE_HBAR_C * r, 1 / (1 + np.exp((r - 0.5) / 0.2))
-    y, t, i, p, q, s = _argonne_weights(operators)[part]
-    return y * pion[0] + t * pion[1] + i * shapes(mean)[1] ** 2 + (p + (q + s * x) * x) * core
+    return np.array([*pion, shapes(mean)[1] ** 2, core, x * core, x * x * core])
+
+
+def argonne(operators: int, part: int, r: Array) -> Array:
+    """R. B. Wiringa and S. C. Pieper, nucl-th/0207050: v8′, v6′ or v4′, by `operators`."""
+    shapes = _argonne_shapes(np.clip(r, 1e-50, _FAR, dtype=float).tobytes())
+    return np.asarray(
+        np.einsum("s,sn->n", _argonne_weights(operators)[part], shapes).reshape(np.shape(r))
+    )
 
 
 def argonne_coulomb(r: Array) -> Array:

@@ -10,6 +10,7 @@ potential grows as r^p, one more term grows as r^(1 + p/2).
 """
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -164,6 +165,10 @@ class Core:
         )
 
 
+_RECENT: dict[tuple[Hashable, float], Core] = {}
+_KEPT = 6
+
+
 def open_core(problem: RadialProblem, length: float, r: Array, breaks: Array) -> Core:
     """A long repulsion is followed for three lengths, and then fades."""
 
@@ -182,8 +187,21 @@ def open_core(problem: RadialProblem, length: float, r: Array, breaks: Array) ->
 def bound_core(
     problem: RadialProblem, length: float, r: Array, breaks: Array, least: float, near: float
 ) -> Core:
-    """In the well that `bound_in_well` finds."""
-    well, lowest = bound_in_well(problem, length, least, near)
+    """In the well that `bound_in_well` finds. A cluster's fragments and its walk ask again."""
+    curve = problem.above(0.0, r).tobytes() + breaks.tobytes()
+    same = curve, replace(problem, potential=np.zeros_like), length, r[0], near
+    if (core := _RECENT.get((same, least))) is None:
+        core = _bound_core(problem, length, r, breaks, bound_in_well(problem, length, least, near))
+        for old in list(_RECENT)[:-_KEPT]:
+            _RECENT.pop(old, None)
+        _RECENT[same, least] = _RECENT[same, core.well] = core
+    return core
+
+
+def _bound_core(
+    problem: RadialProblem, length: float, r: Array, breaks: Array, found: tuple[float, Level]
+) -> Core:
+    well, lowest = found
     u, slope = log_wave(with_well(problem, length, well), lowest, r, breaks)
     with np.errstate(all="ignore"):
         left = -well * (1 - 1 / (1 + (r / length) ** 2))
