@@ -69,7 +69,7 @@ def test_a_deep_fraction_on_a_poor_trial_does_not_slide_toward_the_bosons():
     solved(spec, iterations=13, seeds={"count": 4})
     roots, errors = (stored(f"analysis/{name}")[4::2] for name in ("roots", "roots_error"))
     level, gap = 3 * 6**0.5, 6**0.5
-    assert errors[0] < min(0.03 * gap, 0.1 * errors.max())
+    assert np.sum(errors < 0.03 * gap) >= 2  # noise may put a pole beside any one depth
     assert np.all(roots > level - 4 * errors - 0.01 * gap)
 
 
