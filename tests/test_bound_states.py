@@ -133,6 +133,9 @@ def test_densities_count_the_particles_and_agree_with_the_radius():
         (bosons(3, [{"form": "gaussian", "strength": 50, "range": 1}]), 0),
         (bosons(3, [{"form": "gaussian", "strength": -20, "range": 1}]), 0),
         (bosons(2, state=1), 0),
+        # Three bind in this well from -34.5 MeV on.
+        (bosons(3, [{"form": "gaussian", "strength": -30, "range": 1.6}]), 0),
+        (bosons(3, [{"form": "gaussian", "strength": -33, "range": 1.6}]), 0),
         pytest.param(bosons(3, DEEP, state=2), -21.131106, marks=pytest.mark.slow),
     ],
 )
@@ -201,3 +204,11 @@ def test_chains_that_would_collapse_are_refused():
 def test_too_many_kinds_of_cluster_are_refused():
     with pytest.raises(InputError, match="65536 different clusters"):
         solved(bosons([{"name": name, "count": 3} for name in "abcdefgh"]))
+
+
+def test_an_excited_level_on_springs_stops_at_its_exact_function():
+    springs = {"form": "power", "strength": 1 / 6, "power": 2}
+    spec = {"system": {"particles": 3, "hbar2_over_m": 1}, "potential": [springs], "state": 1}
+    result = solved(spec, target_error=1e-3)
+    assert_energy(result, 5.0, 1e-6)
+    assert result.warnings == []

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.helpers import bosons, solved
+from tests.helpers import assert_energy, bosons, solved
 
 
 @pytest.mark.slow
@@ -12,3 +12,12 @@ def test_the_radius_of_an_excited_tetramer_agrees_with_correlated_gaussians():
     spec = bosons(4) | {"potential": potential, "state": 1}
     result = solved(spec, seeds={"count": 8, "first": 101})
     assert abs(result.rms_radius - 3.329) < 3 * result.rms_radius_error < 0.8
+
+
+def test_a_borromean_halo_gets_the_form_that_can_spread_out():
+    """Correlated Gaussians give the energy. A series leaves the radius uncertain by 14%."""
+    spec = bosons(3, [{"form": "gaussian", "strength": -34.8, "range": 1.6}])
+    result = solved(spec, target_error=1e-3)
+    assert_energy(result, -0.0493563, 1e-3)
+    assert result.rms_radius_error < 0.06 * result.rms_radius
+    assert result.warnings == []

@@ -106,6 +106,11 @@ def make_plan(
     solution, state = found.solution, found.solution.state
     model = solution.model if is_own else brought or given_model(spec, hamiltonian, given, spread)
     is_free = isinstance(model, Model) or spec.propagator == "free"
+    if is_free and state.energy >= 0:
+        reason = "The trial function's energy is not negative, as the free propagator needs"
+        return Unbound(
+            found.threshold, f"{reason}. That leaves open whether the level is bound", True
+        )
     room = abs(state.energy) if is_free else solution.kinetic
     sampling, residual = _sampling(spec, model, solution, target, spread)
     unreached = residual.unreached if residual else 0.0

@@ -254,7 +254,8 @@ class Growth:
     def is_spread_out(self, step: Step) -> bool:
         """Whether ψ is as wide as is worth trying, and the level is still not seen to be bound."""
         scale = break_up_scale(self.hamiltonian, self.threshold)
-        is_wide = step.next_energy - self.threshold < RESOLVED * scale
+        # On more points the level itself may turn out to lie above the next.
+        is_wide = max(step.next_energy, step.state.energy) - self.threshold < RESOLVED * scale
         if not fragments_binding(self.hamiltonian, self.threshold):
             # With no halo around a cluster to look for, the level's own energy is enough.
             excess = step.state.energy - self.threshold

@@ -40,7 +40,8 @@ _is_better = partial(solution.is_better, weight=0.1)
 
 
 def _is_exact(step: Step) -> bool:
-    return step.state.spread < 1e-7 * step.kinetic
+    """The error is large if the points have missed the state, or a lower level is lost."""
+    return max(step.state.spread, 0.1 * step.state.error) < 1e-7 * step.kinetic
 
 
 def _has_fallen(new: Step, old: Step, effort: Effort) -> bool:
@@ -191,6 +192,8 @@ class SolvedSearch:
                 ):
                     best = new
             growth.last = best
+            if self._system.size > 2 and _is_exact(best):
+                break
         return best
 
     def _is_unclear(self, step: Step) -> bool:
@@ -250,6 +253,8 @@ class SolvedSearch:
             if not (is_free or self._is_worth(price, best, effort)):
                 break
             best = growth.remeasured(self._reshaped(best))
+            if self._system.size > 2 and _is_exact(best):
+                break
             guide, change = growth.fitted(best, _GUIDE_STIFFNESS, False)
             if change < 0.15 or attempt == 2 or growth.is_spread_out(best) or best.shape.exponents:
                 break

@@ -13,7 +13,7 @@ from mcfqmc.streams import Spread
 from mcfqmc.trial.ground import GroundSearch, Rivals
 from mcfqmc.trial.jastrow import starting_size
 from mcfqmc.trial.optimiser import SeriesSearch
-from mcfqmc.trial.slow import has_heavy_pair
+from mcfqmc.trial.slow import NEAR, has_heavy_pair
 from mcfqmc.trial.solution import Effort, Search, Solution
 
 _SOFTEST_CORE = 5.0  # e-foldings of a wave inside it
@@ -69,7 +69,7 @@ def is_clear(found: Solution, level: int, threshold: float) -> bool:
         return False
     if found.model.system.size == 2:
         return state.spread < 0.02 * gap
-    return gap > 0.1 * abs(state.energy) and found.doubt < 0.1 * gap
+    return gap > max(0.1 * abs(state.energy), NEAR * found.kinetic, 10 * found.doubt)
 
 
 def solved_search(
