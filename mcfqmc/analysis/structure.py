@@ -132,10 +132,11 @@ class _Eigenfunction:
             depth, now = depth + 2, following
         return depth, depth + 2
 
-    def _changes(self, here: Array, there: Array) -> Array:
-        """The part of the change between two depths that its own noise does not explain."""
+    def _changes(self, here: Array, there: Array, errors: float = 1.0) -> Array:
+        """The part of the change between two depths that so many of its errors do not explain."""
         change = there - here
-        return np.sqrt(np.maximum(change[0] ** 2 - np.nan_to_num(jackknife_error(change)) ** 2, 0))
+        noise = errors * np.nan_to_num(jackknife_error(change))
+        return np.sqrt(np.maximum(change[0] ** 2 - noise**2, 0))
 
     def first_order(self) -> tuple[Resampled, float, float]:
         """Each scalar; the relative correction that the squared radius got; `Structure.seen`."""
@@ -159,7 +160,9 @@ class _Eigenfunction:
         relative = (change / sizes)[gauges].max()
         second = np.maximum(np.abs(here[0]) * relative**2, change * np.maximum(own, relative))
         found = self._named(here, np.hypot(left, second), self.energy.fit.roots)
-        seen = 0.5 * np.hypot(clear, second) / np.abs(here[0])
+        # Noise alone passes one error in a third of all runs, which is no cause to warn.
+        beyond = self._changes(here, there, 2.0) / (1 - ratio)
+        seen = 0.5 * np.hypot(beyond, second) / np.abs(here[0])
         return found, float(change[self.radius] / sizes[self.radius]), float(seen[self.radius])
 
     def _first_order_counts(self) -> Array:
