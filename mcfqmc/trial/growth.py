@@ -37,6 +37,11 @@ _POINTS_PER_TERM = 80
 _SECONDS_PER_FLOP, _SECONDS_PER_KIND = 3e-11, 0.015
 
 
+def _missed(energy: float, potential: float) -> float:
+    """An error of the energy. No function has a negative <T>, so its points have missed it."""
+    return 2 * max(potential - energy, 0.0)
+
+
 class Growth:
     """`name` tells its stages from others in the `memo`, which keeps what is slow to compute."""
 
@@ -226,8 +231,7 @@ class Growth:
         energy, potential = means_on(
             model, Points(test.positions[::stride], test.log_measure[::stride])
         )
-        if energy < potential:  # no function has a negative <T>, so its points have missed it
-            states[-1] = replace(states[-1], error=states[-1].error + 2 * (potential - energy))
+        states[-1] = replace(states[-1], error=states[-1].error + _missed(energy, potential))
         states[-1] = replace(states[-1], error=states[-1].error + self._lost(states))
         return Step(
             model,
@@ -295,7 +299,9 @@ class Growth:
         bra = points.weights(model) * values.trial
         norms, terms = (np.sum(bra * each, axis=0) for each in (values.trial, values.energy))
         energy = float(terms.sum() / norms.sum())
-        state = replace(state, energy=energy, error=scatter(terms - energy * norms) / norms.sum())
+        potential = float(np.sum(bra * values.potential) / norms.sum())
+        error = scatter(terms - energy * norms) / norms.sum() + _missed(energy, potential)
+        state = replace(state, energy=energy, error=error)
         self.seconds += (
             count
             * (model.point_cost + spacing(self.system) * model.move_cost)

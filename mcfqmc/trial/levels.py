@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcfqmc.memo import Memo, forgetful
+from mcfqmc.arrays import Array
+from mcfqmc.memo import Memo, Stage, forgetful
 from mcfqmc.physics import binding
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.records import Plan, Threshold, Unbound
@@ -138,12 +139,35 @@ class Finder:
             missed=True,
         )
 
-    def find(self) -> Found | Unbound:
-        # Extra rounds may ask for another precision, whose stages are not those that are kept.
-        prefix = "again, " * (self.effort.extra if self.effort else 0)
-        thresholds = Thresholds(
-            self.hamiltonian, self.spread, lambda key, stage: self.memo(prefix + key, stage)
+    def _in_a_trap(
+        self, found: Solution, thresholds: Thresholds, threshold: Threshold
+    ) -> Unbound | None:
+        from mcfqmc.trial.trap import Trap  # a level that is plainly bound need not load it
+
+        trap, unit = Trap(self.hamiltonian, thresholds.fragments), self.spec.units.energy
+        if not trap.quantum or found.is_held:
+            return None
+        if 10 * threshold.error > trap.quantum:
+            threshold = thresholds.lowest(precision=0.05 * trap.quantum)
+        try:
+            height = trap.height(found, threshold, self.spread, self._memo)
+        except np.linalg.LinAlgError:
+            return None
+        if height is None:
+            return None
+        return Unbound(
+            threshold,
+            f"In a weak trap, with ħω = {trap.quantum:.2g} {unit}, level {len(found.states) - 1} "
+            f"lies {height:.2g} {unit} above the threshold. A bound state, however loose, would "
+            f"lie less than {trap.bar:.2g} {unit} above it",
         )
+
+    def _memo(self, key: str, stage: Stage) -> dict[str, Array]:
+        """Extra rounds may ask for another precision, whose stages are not those that are kept."""
+        return self.memo("again, " * (self.effort.extra if self.effort else 0) + key, stage)
+
+    def find(self) -> Found | Unbound:
+        thresholds = Thresholds(self.hamiltonian, self.spread, self._memo)
         threshold = Threshold(math.nan, 0.0, "")
         try:
             with np.errstate(all="ignore"):
@@ -169,13 +193,17 @@ class Finder:
         if gap < 3 * threshold.error or gap < 0.1 * abs(threshold.energy) / found.model.system.size:
             threshold = thresholds.lowest(precision=0.03 * (gap + found.doubt))
         if state.energy - state.error - 0.5 * found.doubt > threshold.energy:
-            return self._above(found, number, threshold)
+            above = self._above(found, number, threshold)
+            return (above.missed and self._in_a_trap(found, thresholds, threshold)) or above
         below = found.states[-2].energy if number else -math.inf
-        above = found.next_energy if found.next_energy < threshold.energy else math.inf
+        beyond = found.next_energy if found.next_energy < threshold.energy else math.inf
         margin = 3 * found.doubt
-        lowest, highest = (0.5 * (state.energy + each) for each in (below, above))
+        lowest, highest = (0.5 * (state.energy + each) for each in (below, beyond))
         near = RESOLVED * break_up_scale(self.hamiltonian, threshold.energy)
         # A basis whose next level is δ above the threshold is wide enough for a halo bound by δ/10.
         is_spread_out = found.next_energy - threshold.energy < 10 * near and gap - margin < 3 * near
         resolution = near if is_spread_out and not found.is_held else 0.0
+        is_open = state.energy + 3 * state.error > threshold.energy
+        if is_open and (unbound := self._in_a_trap(found, thresholds, threshold)):
+            return unbound
         return Found(found, threshold, lowest - margin, highest + margin, resolution=resolution)

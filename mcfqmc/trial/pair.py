@@ -27,6 +27,7 @@ HINGES = 12
 PARAMETERS = HINGES + 1
 LINEAR, STEEP = PARAMETERS - 2, PARAMETERS - 1
 OPEN = -1.0
+_FAR = 1e6  # lengths, where nothing but a trap is left of the force
 _WIDEST = 1e4  # a pair that is larger than this many lengths counts as not bound
 
 
@@ -47,13 +48,16 @@ class Core:
     @cached_property
     def decay(self) -> Array:
         """The last two parameters of a rest that leaves u flat at large r; inf if none does."""
-        limit, index = self.problem.limit, int(np.searchsorted(self.r, 1e3 * self.length))
+        limit = self.problem.limit
         if self.well == OPEN:
             return np.zeros(2)
         if limit == math.inf:
-            steep = -self.slope[index] * self.length / (self.power or 1)
-            steep /= (self.r[index] / self.length) ** (self.power - 1)
-            return np.array([math.inf, steep if self.power else math.inf])
+            # From the trap itself: in a weak one the pair's own decay still shows very far out.
+            far = self.problem.potential(np.array([_FAR * self.length]))[0]
+            slope = math.sqrt(far / self.problem.kinetic) if self.power else math.inf
+            return np.array(
+                [math.inf, slope * self.length / (self.power or 1) / _FAR ** (self.power - 1)]
+            )
         gap = (limit if math.isfinite(limit) else 0) + self.well - self.lowest
         return np.array([math.sqrt(gap / self.problem.kinetic), 0.0])
 

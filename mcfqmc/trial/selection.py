@@ -124,6 +124,8 @@ class Matrices:
             sizes -= rows[step] ** 2
             sizes[best], gains[best] = 0, offers[best]
             order.append(best)
+        if not order:
+            raise np.linalg.LinAlgError("no term is left")
         return np.array(order), gains + offers
 
 

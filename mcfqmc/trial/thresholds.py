@@ -1,7 +1,8 @@
 """Break-up thresholds: the least sum of the energies of two clusters that the symmetry allows."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,10 +17,22 @@ from mcfqmc.streams import Spread
 from mcfqmc.trial.searches import best_search
 from mcfqmc.trial.solution import Effort
 
-_NONE = Threshold(math.inf, 0.0, "nothing")
 _FEW = 4  # bosons, past which most splits are passed over if one particle leaves most easily
 _REFINING_SECONDS = 40.0
 _POOR = 0.2  # a cluster's doubt over its kinetic energy, past which it is not solved well
+
+
+class Fragment(NamedTuple):
+    cluster: System
+    separation: float = math.inf  # the least energy that breaks it up in turn
+
+
+@dataclass(frozen=True)
+class _Channel(Threshold):
+    fragments: tuple[Fragment, ...] = ()
+
+
+_NONE = _Channel(math.inf, 0.0, "nothing")
 
 
 def _unevenness(split: Split) -> tuple[int, int]:
@@ -39,16 +52,25 @@ class Thresholds:
 
     def __init__(self, hamiltonian: Hamiltonian, spread: Spread, memo: Memo) -> None:
         self._whole, self._spread, self._memo = hamiltonian, spread, memo
-        self._known: dict[tuple[System, int, float | None, bool], Threshold] = {}
+        self._known: dict[tuple[System, int, float | None, bool], _Channel] = {}
 
     def lowest(self, precision: float | None = None) -> Threshold:
+        found = self._first(precision)
+        return Threshold(found.energy, found.error, found.clusters, found.doubt)
+
+    @property
+    def fragments(self) -> tuple[Fragment, ...]:
+        """The bound clusters and single particles of the lowest break-up."""
+        return self._first(None).fragments
+
+    def _first(self, precision: float | None) -> _Channel:
         system = self._whole.system
         is_drop = not system.nucleons and system.is_scalar and system.size > _FEW
         if is_drop and (quick := self._evaporation(precision)):
             return quick
         return self._lowest(system, precision)
 
-    def _evaporation(self, precision: float | None) -> Threshold | None:
+    def _evaporation(self, precision: float | None) -> _Channel | None:
         """Losing one particle, if that costs far less than parting in halves or by species."""
         whole, system = self._whole, self._whole.system
         if system.trapped or not binding.attracting(whole).all() or whole.limit(0) == math.inf:
@@ -66,7 +88,7 @@ class Thresholds:
                 return None
         return self._sum(best, precision, False)
 
-    def _lowest(self, system: System, precision: float | None) -> Threshold:
+    def _lowest(self, system: System, precision: float | None) -> _Channel:
         every = sorted(splits(system, self._whole.is_central), key=_excess)
         found = {each: self._sum(each, None) for each in every}
         least = min((each.energy for each in found.values()), default=math.inf)
@@ -79,7 +101,7 @@ class Thresholds:
         )
         return replace(best, doubt=best.doubt or next(filter(None, doubts), ""))
 
-    def _sum(self, split: Split, precision: float | None, check: bool = True) -> Threshold:
+    def _sum(self, split: Split, precision: float | None, check: bool = True) -> _Channel:
         apart = binding.far_apart(self._whole, split.one, split.other)
         if apart == math.inf:
             return _NONE
@@ -89,20 +111,20 @@ class Thresholds:
         if not (one.energy or other.energy):
             names = "free particles"
         error = math.hypot(one.error, other.error)
-        return Threshold(one.energy + other.energy + apart, error, names, one.doubt or other.doubt)
+        energy, doubt = one.energy + other.energy + apart, one.doubt or other.doubt
+        return _Channel(energy, error, names, doubt, one.fragments + other.fragments)
 
-    def _level(
-        self, cluster: System, level: int, precision: float | None, check: bool
-    ) -> Threshold:
+    def _level(self, cluster: System, level: int, precision: float | None, check: bool) -> _Channel:
         """With `check`, a cluster that is not bound has the energy of its own fragments."""
         if cluster.size == 1:
-            return Threshold(0.0, 0.0, str(cluster))
+            return _Channel(0.0, 0.0, str(cluster), fragments=(Fragment(cluster),))
         key = (cluster, level, precision if cluster.size > 2 else None, check)
         if key not in self._known:
-            apart = self._lowest(cluster, None) if check else Threshold(0.0, 0.0, "")
+            apart = self._lowest(cluster, None) if check else _Channel(0.0, 0.0, "")
             stage = self._memo(f"cluster {key!r}", lambda: self._solve(*key[:3], apart.energy))
             energy, error, scale = stage["level"].tolist()
-            found = Threshold(energy, error, str(cluster))
+            separation = (apart.energy - energy) / (1 if check else cluster.size)
+            found = _Channel(energy, error, str(cluster), "", (Fragment(cluster, separation),))
             if not energy < apart.energy:
                 name = apart.clusters if apart.energy else f"free {cluster}"
                 missed = max(apart.energy - energy + 2 * error, 0.0) / 2
