@@ -12,7 +12,7 @@ from mcfqmc.analysis.energy import Energy, seed_spread, solve
 from mcfqmc.analysis.measured import judge_measured
 from mcfqmc.analysis.pool import Pool
 from mcfqmc.analysis.structure import Structure, structure
-from mcfqmc.analysis.verdict import judge, judge_structure
+from mcfqmc.analysis.verdict import RUNAWAY, judge, judge_structure
 from mcfqmc.arrays import Array
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.physics.observables import Observables
@@ -58,6 +58,8 @@ def analyse(run: Run, plan: Plan, pool: Pool, hamiltonian: Hamiltonian | None) -
         if hamiltonian and run.spec.observables and status == "ok":
             observables = Observables(hamiltonian, plan.sampling.size, run.spec)
             found = structure(pool, energy, plan, observables)
+            if found.kinetic.value + 3 * found.kinetic.error < 0:
+                return Analysis(plan, pool, energy, "no_root", [*warnings, RUNAWAY], None)
             warnings += judge_structure(run.spec, found)
             warnings += judge_measured(run.spec, pool, found, observables)
     return Analysis(plan, pool, energy, status, warnings, found)

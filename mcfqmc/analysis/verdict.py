@@ -15,6 +15,10 @@ HEAVY_TAIL = (
     "A single block of walkers holds most of the variance. The weights have a heavy tail, "
     "so the error is unreliable, though it has been widened. Use more seeds."
 )
+RUNAWAY = (
+    "The kinetic energy has come out negative, so the walkers have missed a part of the trial "
+    "function. The root is no level, and this run cannot tell whether one is bound."
+)
 _BETTER = "Use a better trial function, more walkers, or another number of iterations."
 _DOUBTFUL_RADIUS, _NOISY_RADIUS = 0.01, 0.04  # a bias that is seen, and one that noise may hide
 _LARGEST_CHANGE = 0.2  # of the trial function, in norm

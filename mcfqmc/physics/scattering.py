@@ -13,6 +13,7 @@ import numpy as np
 from mcfqmc.arrays import Array
 from mcfqmc.physics.channels import Block, Channels
 from mcfqmc.physics.elements import VALUES, Mesh, slopes
+from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.physics.survey import Survey
 
 _OCTAVES = 50  # of the mesh beyond the force's range; r₀ of a 1/r⁶ tail converges only as 1/r
@@ -46,6 +47,26 @@ def scattering(channels: Channels) -> Scattering:
         if (finer := mesh.split(mesh.too_wide(0.0) | rough)) is mesh:
             return _from_solution(block, u)
         mesh = finer
+
+
+def lowest_channels(hamiltonian: Hamiltonian) -> Channels:
+    """Those of two nucleons with a given J; for any other pair, the s wave."""
+    kinetic = hamiltonian.system.pair_kinetic(0)
+    if hamiltonian.pair_state:
+        return hamiltonian.pair_state.channels(hamiltonian.terms, kinetic)
+    problem = hamiltonian.radial_problem()
+    return Channels(lambda r: problem.potential(r)[None, None], kinetic, (0,), problem.limit)
+
+
+def of_pair(hamiltonian: Hamiltonian) -> Scattering:
+    system = hamiltonian.system
+    lacks_s_wave = not system.nucleons and not system.is_exchange_even
+    if system.dimensions < 3 or system.trapped or lacks_s_wave:
+        return Scattering()
+    try:
+        return scattering(lowest_channels(hamiltonian))
+    except ValueError:  # the s wave falls to the centre, though the wave that is solved does not
+        return Scattering()
 
 
 def _coupling(block: Block) -> Array:

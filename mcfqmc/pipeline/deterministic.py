@@ -9,12 +9,10 @@ import numpy as np
 
 from mcfqmc.arrays import Radial
 from mcfqmc.errors import InputError
-from mcfqmc.physics import exact
-from mcfqmc.physics.channels import Channels
+from mcfqmc.physics import exact, scattering
 from mcfqmc.physics.coupled import one_wave
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.physics.pair_means import PairMeans
-from mcfqmc.physics.scattering import Scattering, scattering
 from mcfqmc.physics.trapped_pair import PairLevel, trapped_levels
 from mcfqmc.pipeline.trials import given_trial
 from mcfqmc.records import Trial
@@ -55,7 +53,7 @@ def solve_exactly(loaded: LoadedSpec) -> Solution:
     hamiltonian = Hamiltonian.from_spec(spec)
     try:
         levels = _levels(hamiltonian, max(_LEVELS_LISTED, spec.state + 1))
-        collision = _scattering(hamiltonian)
+        collision = scattering.of_pair(hamiltonian)
     except ValueError as error:
         raise InputError(f"exact cannot solve this potential: {error}.") from None
     details: dict[str, Any] = {
@@ -102,26 +100,6 @@ def _levels(hamiltonian: Hamiltonian, count: int) -> list[PairLevel]:
     ]
 
 
-def _channels(hamiltonian: Hamiltonian) -> Channels:
-    """Those of two nucleons with a given J; for any other pair, the s wave."""
-    kinetic = hamiltonian.system.pair_kinetic(0)
-    if hamiltonian.pair_state:
-        return hamiltonian.pair_state.channels(hamiltonian.terms, kinetic)
-    problem = hamiltonian.radial_problem()
-    return Channels(lambda r: problem.potential(r)[None, None], kinetic, (0,), problem.limit)
-
-
-def _scattering(hamiltonian: Hamiltonian) -> Scattering:
-    system = hamiltonian.system
-    lacks_s_wave = not system.nucleons and not system.is_exchange_even
-    if system.dimensions < 3 or system.trapped or lacks_s_wave:
-        return Scattering()
-    try:
-        return scattering(_channels(hamiltonian))
-    except ValueError:  # the s wave falls to the centre, though the wave that is solved does not
-        return Scattering()
-
-
 def _why_no_series(hamiltonian: Hamiltonian, energy: float) -> str | None:
     if hamiltonian.system.trapped:
         return "there is an outer field"
@@ -133,7 +111,7 @@ def _why_no_series(hamiltonian: Hamiltonian, energy: float) -> str | None:
 def _unbound(loaded: LoadedSpec, hamiltonian: Hamiltonian) -> Result:
     """All that holds whether or not the level exists."""
     spec, system = loaded.spec, hamiltonian.system
-    limit = math.inf if system.trapped else _channels(hamiltonian).limit
+    limit = math.inf if system.trapped else scattering.lowest_channels(hamiltonian).limit
     nucleus: Any = hamiltonian.pair_state or hamiltonian.sector
     total = nucleus.spin if system.symmetry.s_shell else system.symmetry.angular_momentum
     return Result(

@@ -18,4 +18,4 @@ def as_it_is(model: SolvedModel, spread: Spread) -> Solution:
     for count in (0, _POINTS):  # the chains need a first draw to get there
         points = survey.draw(trial.guide, trial.lead, trial.rest, count)
     state, kinetic = measured_on(model, points)
-    return Solution(model, [state], math.inf, kinetic)
+    return Solution(model, [state], math.inf, abs(kinetic))

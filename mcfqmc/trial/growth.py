@@ -37,9 +37,18 @@ _POINTS_PER_TERM = 80
 _SECONDS_PER_FLOP, _SECONDS_PER_KIND = 3e-11, 0.015
 
 
-def _missed(energy: float, potential: float) -> float:
+def _missed(kinetic: float) -> float:
     """An error of the energy. No function has a negative <T>, so its points have missed it."""
-    return 2 * max(potential - energy, 0.0)
+    return 2 * max(-kinetic, 0.0)
+
+
+def _lifted(state: State, level: float) -> float:
+    """A lower level's own variance, over its distance."""
+    return state.spread**2 / max(level - state.energy, 0.1 * state.spread, 1e-300)
+
+
+def _safe(state: State) -> float:
+    return state.ceiling + state.error + 0.1 * state.spread
 
 
 class Growth:
@@ -63,7 +72,7 @@ class Growth:
         self.lead: Exponents | None = None
         self.survey = Survey(shared, self.guide, spread)
         self.offers = Offers(shared, vocabulary, level)
-        self._ceilings: dict[int, float] = {}
+        self._seen: dict[int, State] = {}  # each lower level at its best
         self.last: Step | None = None
         self.is_held = False  # whether ψ only follows the state, and is never widened beyond it
         self.least_points = self._drawn = LEAST_POINTS
@@ -130,7 +139,8 @@ class Growth:
         (fit, test), last, count = points, self.last, self.level + 2
         size = len(model.trial.coefficients)
         if last:
-            ground, scale = last.states[0], last.kinetic / (self.system.size - 1)
+            below = self._below(last)
+            ground, scale = [*below, last.state][0], last.kinetic / (self.system.size - 1)
             zero, near = (
                 ground.energy - 0.3 * scale,
                 ground.energy - 0.02 * scale - 0.1 * ground.spread,
@@ -141,6 +151,7 @@ class Growth:
                 (0.5 + keep / 120) * scale
                 + 3 * (level - ground.energy)
                 + 40 * last.state.spread**2 / scale
+                + 3 * max((_lifted(each, level) for each in below), default=0.0)
             )
             weight = 1 / weight
         else:
@@ -167,12 +178,18 @@ class Growth:
         each = model.cost_of(model.each_program)
         return found | {"order": order, "gains": gains, "cost": np.array(each)}
 
+    def _below(self, step: Step) -> list[State]:
+        """The lower levels, or those of earlier rounds if one is lost."""
+        if self._lost(step.states):
+            return list(self._seen.values())
+        return step.states[:-1]
+
     def _lost(self, states: list[State]) -> float:
         """How far a lower level has risen from its best, if so far that the count is in doubt."""
         lost = 0.0
         for number, state in enumerate(states[:-1]):
-            safe = state.ceiling + state.error + 0.1 * state.spread
-            best = self._ceilings[number] = min(self._ceilings.get(number, math.inf), safe)
+            seen = self._seen[number] = min(self._seen.get(number, state), state, key=_safe)
+            best = _safe(seen)
             rise = state.energy - 2 * state.error - best
             lost = max(lost, rise * (rise > 0.3 * (states[number + 1].energy - best)))
         return lost
@@ -189,6 +206,7 @@ class Growth:
     def measured(self, step: Step, model: SolvedModel, test: Points, work: float) -> Step:
         """With another function for the level, found in `work` seconds. Those below are stale."""
         (state, kinetic), self.seconds = measured_on(model, test), self.seconds + work
+        state = replace(state, error=state.error + _missed(kinetic))
         trial = replace(
             model.trial, coefficients=state.coefficients, guide=self.guide, lead=self.lead
         )
@@ -196,7 +214,8 @@ class Growth:
             step,
             model=self._levelled(trial, test, state),
             states=[*step.states[:-1], state],
-            kinetic=kinetic,
+            kinetic=abs(kinetic),
+            missed=_missed(kinetic),
             shape=replace(step.shape, rest=trial.rest, exponents=trial.exponents),
             test=test,
             seconds=work,
@@ -231,7 +250,8 @@ class Growth:
         energy, potential = means_on(
             model, Points(test.positions[::stride], test.log_measure[::stride])
         )
-        states[-1] = replace(states[-1], error=states[-1].error + _missed(energy, potential))
+        missed = _missed(energy - potential)
+        states[-1] = replace(states[-1], error=states[-1].error + missed)
         states[-1] = replace(states[-1], error=states[-1].error + self._lost(states))
         return Step(
             model,
@@ -243,6 +263,7 @@ class Growth:
             test,
             work,
             is_held=self.is_held,
+            missed=missed,
         )
 
     def fitted(self, step: Step, stiffness: float, own: bool) -> tuple[Array, float]:
@@ -300,7 +321,8 @@ class Growth:
         norms, terms = (np.sum(bra * each, axis=0) for each in (values.trial, values.energy))
         energy = float(terms.sum() / norms.sum())
         potential = float(np.sum(bra * values.potential) / norms.sum())
-        error = scatter(terms - energy * norms) / norms.sum() + _missed(energy, potential)
+        error = scatter(terms - energy * norms) / norms.sum()
+        error += max(_missed(energy - potential), step.missed)
         state = replace(state, energy=energy, error=error)
         self.seconds += (
             count

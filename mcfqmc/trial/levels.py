@@ -144,13 +144,11 @@ class Finder:
     ) -> Unbound | None:
         from mcfqmc.trial.trap import Trap  # a level that is plainly bound need not load it
 
-        trap, unit = Trap(self.hamiltonian, thresholds.fragments), self.spec.units.energy
+        trap, unit = Trap(self.hamiltonian, thresholds), self.spec.units.energy
         if not trap.quantum or found.is_held:
             return None
-        if 10 * threshold.error > trap.quantum:
-            threshold = thresholds.lowest(precision=0.05 * trap.quantum)
         try:
-            height = trap.height(found, threshold, self.spread, self._memo)
+            height = trap.height(found, self.spread, self._memo)
         except np.linalg.LinAlgError:
             return None
         if height is None:

@@ -145,7 +145,7 @@ def _state(energy: float, vector: Array, table: Array) -> State:
 
 
 def measured_on(model: Any, points: Points) -> tuple[State, float]:
-    """A model's own function, and its kinetic energy."""
+    """A model's own function, and its kinetic energy, which noise may make negative."""
     values = model.values(points.positions)
     root = np.sqrt(points.shares(values.log_guide))
     trial, image = root * values.trial, root * values.energy
@@ -153,7 +153,7 @@ def measured_on(model: Any, points: Points) -> tuple[State, float]:
     residual = image - energy * trial
     table = [(trial**2).sum(0), (trial * residual).sum(0), (residual**2).sum(0), trial[0]]
     potential = float(np.vdot(trial, root * values.potential) / np.vdot(trial, trial))
-    return _state(energy, model.trial.coefficients, np.array(table)), abs(energy - potential)
+    return _state(energy, model.trial.coefficients, np.array(table)), energy - potential
 
 
 def means_on(model: Any, points: Points) -> tuple[float, float]:

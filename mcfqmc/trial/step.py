@@ -1,6 +1,6 @@
 """What passes from one round of the search for a `SolvedTrial` to the next."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -35,6 +35,7 @@ class Step(Solution):
     gains: Array  # of each term
     test: Points
     seconds: float  # that the round took, as counted from its work
+    missed: float = field(default=0.0, kw_only=True)  # of the error: what more points do not mend
 
     @property
     def trial(self) -> SolvedTrial:

@@ -63,6 +63,11 @@ class Thresholds:
         """The bound clusters and single particles of the lowest break-up."""
         return self._first(None).fragments
 
+    @property
+    def pairs(self) -> list[System]:
+        """Those that have been looked at so far, bound or not."""
+        return [cluster for cluster, *_ in self._known if cluster.size == 2]
+
     def _first(self, precision: float | None) -> _Channel:
         system = self._whole.system
         is_drop = not system.nucleons and system.is_scalar and system.size > _FEW

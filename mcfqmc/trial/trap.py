@@ -5,8 +5,8 @@ A trap makes the level an ordinary one. The motion of two fragments in it is kno
 more bound state, however loose, then the level lies below a bar that their range sets.
 """
 
+import itertools
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,16 +14,15 @@ import numpy as np
 
 from mcfqmc.arrays import Array
 from mcfqmc.memo import Memo
-from mcfqmc.physics import radial
+from mcfqmc.physics import radial, scattering
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.physics.system import CHARGES, System
-from mcfqmc.records import Threshold
 from mcfqmc.spec import Term
 from mcfqmc.spec.terms import Power
 from mcfqmc.streams import Spread
 from mcfqmc.trial.searches import solved_search
 from mcfqmc.trial.solution import Effort, Solution
-from mcfqmc.trial.thresholds import Fragment
+from mcfqmc.trial.thresholds import Thresholds
 
 _FELT = 0.1  # V r² over ħ²/2μ, below which the fragments move freely
 _RANGE = 0.7  # the fragments' range, over the oscillator's length
@@ -41,11 +40,23 @@ def _names(cluster: System) -> set[str]:
 
 
 def _joins(term: Term, one: System, other: System) -> bool:
-    if term.between is None:
-        return True
-    return any(
-        a in _names(one) and b in _names(other) for a, b in (term.between, term.between[::-1])
-    )
+    orders = itertools.permutations(term.between or ())
+    return not term.between or any(a in _names(one) and b in _names(other) for a, b in orders)
+
+
+def _reach(hamiltonian: Hamiltonian, one: System, other: System) -> float:
+    """The distance from which two clusters move freely; inf for a long force."""
+    r, force = radial.SCAN, np.zeros(len(radial.SCAN))
+    for term in hamiltonian.terms:
+        if _joins(term, one, other):
+            force += np.abs(term.values(r) - radial.limit(term.values, hamiltonian.length))
+    is_free = one.size * other.size * force * r**2 < _FELT * _kinetic(one, other)
+    return float(np.append(r, math.inf)[np.flatnonzero(~is_free).max(initial=0) + 1])
+
+
+def _kinetic(one: System, other: System) -> float:
+    """ħ²/2μ."""
+    return float(0.5 * one.hbar2_over_m * (1 / one.masses.sum() + 1 / other.masses.sum()))
 
 
 def _pair_masses(system: System) -> Array:
@@ -56,48 +67,47 @@ def _pair_masses(system: System) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Trap:
-    """As tight as the two `fragments` allow."""
+    """As tight as the fragments allow. They are two, or else single particles in space."""
 
     hamiltonian: Hamiltonian
-    fragments: Sequence[Fragment]
+    thresholds: Thresholds
 
     @cached_property
-    def _mass(self) -> float:
-        return 1 / sum(1 / each.cluster.masses.sum() for each in self.fragments)
+    def _clusters(self) -> list[System]:
+        return [each.cluster for each in self.thresholds.fragments]
 
     @cached_property
-    def _range(self) -> float:
-        """Of the force, and of the tails of the fragments. It is inf for a long force."""
-        hamiltonian, (one, other) = self.hamiltonian, (each.cluster for each in self.fragments)
-        system, force = hamiltonian.system, np.zeros(len(radial.SCAN))
-        for term in hamiltonian.terms:
-            if _joins(term, one, other):
-                force += np.abs(
-                    term.values(radial.SCAN) - radial.limit(term.values, hamiltonian.length)
-                )
-        coupling = (
-            one.size * other.size * force * radial.SCAN**2 * 2 * self._mass / system.hbar2_over_m
-        )
-        reach = np.append(radial.SCAN, math.inf)[
-            np.flatnonzero(~(coupling < _FELT)).max(initial=0) + 1
-        ]
-        kinetic = max(map(system.pair_kinetic, range(len(system.kinds))))
-        return float(reach + sum(math.sqrt(kinetic / each.separation) for each in self.fragments))
+    def _tails(self) -> float:
+        """What loose bonds add to the range. Free particles feel each other out to a."""
+        system, terms = self.hamiltonian.system, self.hamiltonian.terms
+        if len(self._clusters) == 2:
+            kinetic = max(map(system.pair_kinetic, range(len(system.kinds))))
+            return sum(math.sqrt(kinetic / each.separation) for each in self.thresholds.fragments)
+        if len(self._clusters) < system.size or system.dimensions < 3 or system.trapped:
+            return math.inf
+        pairs = (scattering.of_pair(Hamiltonian(each, terms)) for each in self.thresholds.pairs)
+        return max([0.0, *(abs(each.length or 0.0) for each in pairs)])
 
     @cached_property
     def quantum(self) -> float:
         """ħω, or 0 if no trap serves."""
-        if len(self.fragments) != 2:
-            return 0.0
-        return self.hamiltonian.system.hbar2_over_m / self._mass * (_RANGE / self._range) ** 2
+        return min(
+            (
+                2 * _kinetic(*two) * (_RANGE / (_reach(self.hamiltonian, *two) + self._tails)) ** 2
+                for two in itertools.combinations(self._clusters, 2)
+            ),
+            default=0.0,
+        )
 
     @property
     def bar(self) -> float:
         """How far above the threshold a bound state can lie. The trap also lifts each fragment."""
-        clusters = (each.cluster for each in self.fragments if each.cluster.size > 1)
-        inner = sum(_pair_masses(each).sum() for each in clusters) / self._mass
-        lift = 0.5 * inner * (_DISTANCE * _RANGE) ** 2
-        return float(self.quantum * (BARS[self.hamiltonian.system.dimensions] + lift))
+        system = self.hamiltonian.system
+        inner = sum(_pair_masses(each).sum() for each in self._clusters if each.size > 1)
+        lift = (
+            inner * _kinetic(*self._clusters[:2]) / system.hbar2_over_m * (_DISTANCE * _RANGE) ** 2
+        )
+        return float(self.quantum * (BARS[system.dimensions] + lift))
 
     @property
     def holding(self) -> Hamiltonian:
@@ -114,30 +124,35 @@ class Trap:
                 terms.append(Power.read({"form": "power", "power": 2, "strength": strength} | keys))
         return Hamiltonian(system, tuple(terms))
 
-    def height(
-        self, free: Solution, threshold: Threshold, spread: Spread, memo: Memo
-    ) -> float | None:
+    def _highest(self, below: float) -> float:
+        """Where the fragments have a level for certain, if the one before it lies at `below`."""
+        system, count = self.hamiltonian.system, len(self._clusters)
+        spins = sum(each.symmetry.angular_momentum for each in (system, *self._clusters))
+        first = 3.5 * (count - 1) - 1.4 + max(spins, system.symmetry.parity < 0)
+        broken = min(each.separation for each in self.thresholds.fragments) + 2 * self.quantum
+        return min(max(self.bar + first * self.quantum, below + 2.6 * self.quantum), broken)
+
+    def height(self, free: Solution, spread: Spread, memo: Memo) -> float | None:
         """That of the level above the threshold, if it shows that the level is not bound.
 
         `free` is what the search without the trap has found.
         """
-        number, bar = len(free.states) - 1, threshold.energy + self.bar
-        if 3 * threshold.error > self.quantum or threshold.doubt:
-            return None
+        number, threshold = len(free.states) - 1, self.thresholds.lowest()
+        bar = threshold.energy + self.bar
+        if len(self._clusters) == 2:
+            threshold = self.thresholds.lowest(0.1 * self.quantum)
+            bar = threshold.energy + 2 * threshold.error + self.bar
         search = solved_search(
             self.holding, number, math.inf, spread, lambda key, stage: memo(f"trap, {key}", stage)
         )
         if search.rough.state.ceiling < bar:
             return None
         found = search.refined(Effort(0.05 * self.quantum, _SECONDS))
-        if (
-            len(found.states) <= number
-            or not found.state.energy - 3 * found.doubt - found.contested > bar
-        ):
+        least = found.state.energy - 3 * found.doubt - found.contested
+        if len(found.states) <= number or not least > bar:
             return None
         # Had the basis lost a bound level, or the fragments, then it would be high for that reason.
         both = zip(found.states, free.states, strict=True)
         is_lost = any(own.ceiling < threshold.energy and held.floor > bar for held, own in both)
-        height = found.state.energy - threshold.energy
-        most = min(each.separation for each in self.fragments) + 2 * self.quantum
-        return None if is_lost or height > most else height
+        *_, below, height = -math.inf, *(each.energy - threshold.energy for each in found.states)
+        return None if is_lost or height > self._highest(below) else height
