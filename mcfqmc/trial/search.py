@@ -32,6 +32,7 @@ _MOST_TERMS, _MOST_SUMS = 1300, 60  # for many bosons more terms gain little, an
 _DEFAULT_SHARE = 1e-5  # of the kinetic energy: the error aimed at without a target
 _FEW_IMAGES = 40  # of a term, past which the first basis is made smaller
 _SLIGHT_GAIN = 0.85  # the share of the walk that a round leaves, above which it counts as a miss
+_COMPACT = 5.0  # times the size of a pair
 _FREE_SECONDS = 0.4
 _CLEARING_SECONDS = 40.0  # that it may take to tell a level from its neighbours
 
@@ -46,6 +47,12 @@ def _is_exact(step: Step) -> bool:
 def _ends_search(step: Step) -> bool:
     """A pair's shapes cost little, and are all tried."""
     return step.model.system.size > 2 and _is_exact(step)
+
+
+def _is_compact(step: Step) -> bool:
+    """A polynomial in r itself would run wild in a long tail, or in a trap that is far too wide."""
+    distance = np.max(step.terms[1] @ step.state.density)
+    return bool(distance < _COMPACT * step.model.shared.cores.lengths.max())
 
 
 def _has_fallen(new: Step, old: Step, effort: Effort) -> bool:
@@ -166,7 +173,7 @@ class SolvedSearch:
                 (shape, replace(shape, power=-1.0)),
             )
             usual, plain = (growth.attempt(self._size, points, each) for each in shapes)
-            shape = plain.shape if _is_better(plain, usual) else shape
+            shape = plain.shape if _is_better(plain, usual) and _is_compact(plain) else shape
         step = self._settled(shape)
         is_bound = step.state.energy - 3 * step.doubt < min(growth.threshold, self._bar)
         if is_bound and not (growth.vocabulary or growth.level or _is_exact(step)):
@@ -181,8 +188,8 @@ class SolvedSearch:
             rests = [growth.fitted(growth.last, stiffness, True)[0] for stiffness in (30.0, 0.05)]
             yield [replace(growth.last.shape, rest=rest) for rest in (growth.cores.start(), *rests)]
         if growth.vocabulary:
-            # A polynomial in r itself would run wild in a long tail.
             is_deep = growth.threshold - growth.last.state.energy > 0.5 * growth.last.kinetic
+            is_deep &= growth.threshold < math.inf or _is_compact(growth.last)
             powers = {1.0, 0.5, 0.15, -1.0 if is_deep else 1.0} - {growth.last.shape.power}
             yield [replace(growth.last.shape, power=power) for power in sorted(powers)]
         yield [replace(growth.last.shape, ratio=ratio) for ratio in (0.4, 2.5)]

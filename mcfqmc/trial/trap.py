@@ -25,7 +25,7 @@ from mcfqmc.trial.solution import Effort, Solution
 from mcfqmc.trial.thresholds import Thresholds
 
 _FELT = 0.1  # V r² over ħ²/2μ, below which the fragments move freely
-_RANGE = 0.7  # the fragments' range, over the oscillator's length
+RANGE = 0.7  # the fragments' range, over the oscillator's length
 # In ħω, by dimensions: the oscillator's lowest level outside that range, with no slope at its edge.
 BARS = {1: 1.11, 2: 1.40, 3: 1.11}
 _DISTANCE = 0.7  # the most that a pair within a fragment has, over the range
@@ -93,7 +93,7 @@ class Trap:
         """ħω, or 0 if no trap serves."""
         return min(
             (
-                2 * _kinetic(*two) * (_RANGE / (_reach(self.hamiltonian, *two) + self._tails)) ** 2
+                2 * _kinetic(*two) * (RANGE / (_reach(self.hamiltonian, *two) + self._tails)) ** 2
                 for two in itertools.combinations(self._clusters, 2)
             ),
             default=0.0,
@@ -105,7 +105,7 @@ class Trap:
         system = self.hamiltonian.system
         inner = sum(_pair_masses(each).sum() for each in self._clusters if each.size > 1)
         lift = (
-            inner * _kinetic(*self._clusters[:2]) / system.hbar2_over_m * (_DISTANCE * _RANGE) ** 2
+            inner * _kinetic(*self._clusters[:2]) / system.hbar2_over_m * (_DISTANCE * RANGE) ** 2
         )
         return float(self.quantum * (BARS[system.dimensions] + lift))
 
@@ -145,7 +145,7 @@ class Trap:
         search = solved_search(
             self.holding, number, math.inf, spread, lambda key, stage: memo(f"trap, {key}", stage)
         )
-        if search.rough.state.ceiling < bar:
+        if search.rough.state.energy + 3 * search.rough.doubt < bar:
             return None
         found = search.refined(Effort(0.05 * self.quantum, _SECONDS))
         least = found.state.energy - 3 * found.doubt - found.contested
