@@ -1,7 +1,8 @@
 """Products of the pair functions of `trial.pair`, and fits of their rests to a density."""
 
+import itertools
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +12,7 @@ from mcfqmc.kernels import tables
 from mcfqmc.kernels.fields import Summed
 from mcfqmc.kernels.tables import TabledForces, TabledGuide
 from mcfqmc.physics import radial
-from mcfqmc.physics.exact import RadialProblem, breaks
+from mcfqmc.physics.exact import RadialProblem, breaks, level
 from mcfqmc.physics.forces import summed, tabled_forces
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.trial.bounded import bounded_step
@@ -30,6 +31,15 @@ from mcfqmc.trial.pair import (
 from mcfqmc.trial.stars import compile_stars
 
 _LARGEST_CHANGE = 0.7  # the standard deviation of one step's change of ln ψ
+_SHORT = 0.25  # of a trap's size
+_FROZEN = 1e6
+
+
+def _coupling(problem: RadialProblem) -> Array:
+    """V r² over ħ²/2μ, at `radial.SCAN`."""
+    with np.errstate(all="ignore"):
+        v = problem.above(problem.limit if math.isfinite(problem.limit) else 0.0, radial.SCAN)
+        return np.asarray(np.nan_to_num(v * radial.SCAN**2 / problem.kinetic))
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +103,30 @@ class Cores:
         return np.where(self.attracts, own, np.maximum(common, np.minimum(own * walls, 3 * common)))
 
     @cached_property
+    def _trap(self) -> float:
+        """The size of what confines all particles; 0 if nothing does."""
+        confines = np.array([each.limit == math.inf for each in self._problems])
+        if not self.hamiltonian.system.is_joined_by(confines):
+            return 0.0
+        soft = (_coupling(each) < 1 for each in itertools.compress(self._problems, confines))
+        return max(float(radial.SCAN[each].max(initial=0.0)) for each in soft)
+
+    @cached_property
+    def contacts(self) -> Array:
+        """(kinds,) the range of a pull that is far shorter than the trap, and binds no tighter.
+
+        It is 0 for other pairs. Such a wave goes as 1/r - 1/a over most of the system.
+        """
+        found = np.zeros(len(self._problems))
+        for kind, problem in enumerate(self._problems if self._trap else ()):
+            coupling = _coupling(problem)
+            reach = float(radial.SCAN[np.argmin(coupling)])
+            if coupling.min() < 0 and reach < _SHORT * self._trap and not self.hamiltonian.sector:
+                lowest = level(problem, 0)
+                found[kind] = reach * (not lowest or lowest.rms_distance > _SHORT * self._trap)
+        return found
+
+    @cached_property
     def _breaks(self) -> list[Array]:
         return [
             breaks(with_well(*each, 0.0)) for each in zip(self._problems, self.lengths, strict=True)
@@ -113,14 +147,16 @@ class Cores:
         rows = zip(self._problems, self.lengths.tolist(), wells.tolist(), self._breaks, strict=True)
         # What binds a nucleus most is in its operators, so its spin-free part is short and weak.
         near = 2.5 if self.hamiltonian.is_central else 5.0
-        for problem, length, least, steps in rows:
+        spans = np.where(self.contacts, self._trap, self.lengths).tolist()
+        for (problem, length, least, steps), span in zip(rows, spans, strict=True):
             if least == OPEN and math.isfinite(problem.limit):
                 core = open_core(problem, length, r, steps)
                 # Heavy particles would be driven far apart, and then no bond could be found.
                 if self.given or 2 * length * np.interp(2 * length, r, core.slope) < 1.5:
                     found.append(core)
                     continue
-            found.append(bound_core(problem, length, r, steps, max(least, 0.0), near))
+            core = bound_core(problem, span, r, steps, max(least, 0.0), near)
+            found.append(core if span == length else replace(core, length=length))
         return found
 
     @property
@@ -173,12 +209,12 @@ class Cores:
         """A first rest. Past its peak, u falls only by the pair's share of the binding."""
         system, rows = self.hamiltonian.system, []
         binding = np.count_nonzero(self.binds[system.pairs[:, 2]])
-        for core, binds in zip(self.kinds, self.binds, strict=True):
+        for core, binds, contact in zip(self.kinds, self.binds, self.contacts, strict=True):
             share = min(1, (system.size - 1) / binding) * binds
             row, (centres, widths) = np.zeros(PARAMETERS), core.hinges
             if core.power:
                 row[STEEP] = core.decay[1] * (1 - math.sqrt(share))
-            elif math.isfinite(core.decay[0]):
+            elif math.isfinite(core.decay[0]) and not contact:
                 slopes = np.interp(centres + widths, core.r, core.slope)
                 row[2:STEEP] = (share - 1) * np.minimum(slopes[2:], 0)
                 # A pair's halo is far wider than a cluster.
@@ -286,6 +322,10 @@ class Cores:
         covariance = (sums.T * (0.7 * now + 0.3 * wanted)) @ sums
         # SciPy's block_diag would do, but every run loads this file, and SciPy is slow to import.
         blocks = np.array([core.roughness for core in self.kinds])
+        # Well inside the system a contact's solved wave is right, and noise would spoil it.
+        for kind in np.flatnonzero(self.contacts):
+            ends = np.append(np.sum(self.kinds[kind].hinges, axis=0), np.inf)
+            blocks[kind] += np.diag(ends < _SHORT * reach[kind]) * _FROZEN * reach[kind] ** 2
         counts = np.diag(np.bincount(system.pairs[:, 2]))
         penalty = stiffness * np.einsum("kl,kij->kilj", counts, blocks).reshape(covariance.shape)
         pull, matrix = 2 * wanted @ sums - penalty @ rest.ravel(), 4 * covariance + penalty

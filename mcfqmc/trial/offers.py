@@ -16,6 +16,7 @@ from mcfqmc.trial.vocabulary import Vocabulary
 
 _UNWEIGHTED = 0.05  # the share of the basis's measure that all points have alike
 _SUM_DEGREE = 12
+_ROUNDING = 0.6  # of a contact's range: √(r² + that²) is about one over its wave
 WIDEST = 120  # polynomials, for two particles
 
 
@@ -88,8 +89,10 @@ class Offers:
         )
         flat = not even and self.system.dimensions < 3 and not self.is_walled
         flat = flat or (not even and form.flat)
+        for kind in np.flatnonzero(self.cores.contacts * form.linear):
+            maps[kind] = _ROUNDING * self.cores.contacts[kind], -0.5, True
         recurrence = [
-            basis.recurrence(basis.mapped(r, row), weights, self.width, flat)
+            basis.recurrence(basis.mapped(r, row), weights, self.width, flat and not row[2])
             for (r, weights), row in zip(samples, maps, strict=True)
         ]
         envelopes, used = self._envelopes(samples, form.rest)

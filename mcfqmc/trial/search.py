@@ -173,7 +173,11 @@ class SolvedSearch:
                 (shape, replace(shape, power=-1.0)),
             )
             usual, plain = (growth.attempt(self._size, points, each) for each in shapes)
-            shape = plain.shape if _is_better(plain, usual) and _is_compact(plain) else shape
+            best = plain if _is_better(plain, usual) and _is_compact(plain) else usual
+            if growth.cores.contacts.any():
+                linear = growth.attempt(self._size, points, replace(plain.shape, linear=True))
+                best = linear if _is_better(linear, best) else best
+            shape = best.shape
         step = self._settled(shape)
         is_bound = step.state.energy - 3 * step.doubt < min(growth.threshold, self._bar)
         if is_bound and not (growth.vocabulary or growth.level or _is_exact(step)):

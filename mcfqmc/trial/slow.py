@@ -34,7 +34,8 @@ def has_heavy_pair(system: System) -> bool:
 def is_slow(found: Solution, threshold: float) -> bool:
     system, gap = found.model.system, abs(threshold - found.state.energy)
     near = _NEAR_IN_P_SHELL if system.nucleons and system.size > 4 else NEAR
-    return system.size > 2 and (gap < near * found.kinetic or has_heavy_pair(system))
+    has_contact = isinstance(found.model, SolvedModel) and found.model.shared.cores.contacts.any()
+    return system.size > 2 and (gap < near * found.kinetic or has_heavy_pair(system) or has_contact)
 
 
 def points_to_settle(found: Solution) -> float:

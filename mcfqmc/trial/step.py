@@ -16,7 +16,8 @@ from mcfqmc.trial.solved import SolvedModel
 class Shape:
     """What is not linear in a trial function: its rest, the map of the distances in P, and Q.
 
-    `ratio` is the map's length over the pair's usual distance.
+    `ratio` is the map's length over the pair's usual distance. With `linear`, a pair of
+    `Cores.contacts` gets polynomials in r itself.
     """
 
     rest: Array
@@ -24,6 +25,7 @@ class Shape:
     ratio: float = 1.0
     flat: bool = True
     exponents: Exponents | None = None
+    linear: bool = False
 
 
 @dataclass(frozen=True, eq=False)
