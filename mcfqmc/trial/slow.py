@@ -1,4 +1,4 @@
-"""Levels whose size the walk cannot mend: halos, and molecules with a slow vibration.
+"""Levels whose size the walk cannot mend: halos, slow vibrations, and traps around a short force.
 
 To change that size costs little energy, and the fraction reaches only down to the shift over the
 square of its depth. So the trial function must have the size right, and this checks it.
@@ -34,7 +34,7 @@ def has_heavy_pair(system: System) -> bool:
 def is_slow(found: Solution, threshold: float) -> bool:
     system, gap = found.model.system, abs(threshold - found.state.energy)
     near = _NEAR_IN_P_SHELL if system.nucleons and system.size > 4 else NEAR
-    has_contact = isinstance(found.model, SolvedModel) and found.model.shared.cores.contacts.any()
+    has_contact = isinstance(found.model, SolvedModel) and any(found.model.shared.cores.contacts)
     return system.size > 2 and (gap < near * found.kinetic or has_heavy_pair(system) or has_contact)
 
 
