@@ -117,3 +117,27 @@ def test_a_weak_trap_lifts_the_efimov_state_of_helium_as_its_size_says():
 )
 def test_levels_that_are_known_not_to_be_bound(spec):
     assert solved(spec).status == "not_bound"
+
+
+def unitary_gas(width, *particles, **keys):
+    """A Gaussian that just fails to bind, in a trap of unit length and frequency."""
+    pull = {"form": "gaussian", "strength": -2.684005 / width**2, "range": width}
+    field = {"form": "power", "power": 2, "strength": 0.5, "acts_on": "particles"}
+    system = {"hbar2_over_m": 1, "particles": list(particles)}
+    return {"system": system, "potential": [pull, field], **keys}
+
+
+def test_two_atoms_at_unitarity_have_the_energy_of_busch_and_others():
+    """2 ħω at zero range. A width b adds 0.29 b, by the effective range 1.435 b."""
+    result = solved(unitary_gas(0.01, {"name": "a", "count": 2}), target_error=3e-4, **FEW_SEEDS)
+    assert_energy(result, 2 + 1.435 * 0.01 / math.sqrt(8 * math.pi), 5e-4, 3e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("total", "expected"), [(1, 4.27486), (0, 4.68154)])
+def test_three_fermions_at_unitarity(total, expected):
+    """By correlated Gaussians. At zero range Werner and Castin have 4.2727 and 4.6662 ħω."""
+    up = {"name": "up", "count": 2, "statistics": "fermion", "total_spin": 1}
+    spec = unitary_gas(0.01 * math.sqrt(2), up, {"name": "down"}, angular_momentum=total)
+    spec["potential"][0]["between"] = ["up", "down"]
+    assert_energy(solved(spec, target_error=0.005), expected, 0.008, 2e-5)

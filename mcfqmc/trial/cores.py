@@ -1,6 +1,5 @@
 """Products of the pair functions of `trial.pair`, and fits of their rests to a density."""
 
-import itertools
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,10 +11,11 @@ from mcfqmc.kernels import tables
 from mcfqmc.kernels.fields import Summed
 from mcfqmc.kernels.tables import TabledForces, TabledGuide
 from mcfqmc.physics import radial
-from mcfqmc.physics.exact import RadialProblem, breaks, level
+from mcfqmc.physics.exact import RadialProblem, breaks
 from mcfqmc.physics.forces import summed, tabled_forces
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.trial.bounded import bounded_step
+from mcfqmc.trial.contacts import SHORT, contact_range, trap_size
 from mcfqmc.trial.exponents import compile_exponents
 from mcfqmc.trial.jastrow import starting_size
 from mcfqmc.trial.pair import (
@@ -31,15 +31,7 @@ from mcfqmc.trial.pair import (
 from mcfqmc.trial.stars import compile_stars
 
 _LARGEST_CHANGE = 0.7  # the standard deviation of one step's change of ln ψ
-_SHORT = 0.25  # of a trap's size
-_FROZEN = 1e6
-
-
-def _coupling(problem: RadialProblem) -> Array:
-    """V r² over ħ²/2μ, at `radial.SCAN`."""
-    with np.errstate(all="ignore"):
-        v = problem.above(problem.limit if math.isfinite(problem.limit) else 0.0, radial.SCAN)
-        return np.asarray(np.nan_to_num(v * radial.SCAN**2 / problem.kinetic))
+_FROZEN = 1e6  # the stiffness of a slope that is not to change
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,27 +96,14 @@ class Cores:
 
     @cached_property
     def _trap(self) -> float:
-        """The size of what confines all particles; 0 if nothing does."""
-        confines = np.array([each.limit == math.inf for each in self._problems])
-        if not self.hamiltonian.system.is_joined_by(confines):
-            return 0.0
-        soft = (_coupling(each) < 1 for each in itertools.compress(self._problems, confines))
-        return max(float(radial.SCAN[each].max(initial=0.0)) for each in soft)
+        return (
+            0.0 if self.hamiltonian.sector else trap_size(self.hamiltonian.system, self._problems)
+        )
 
     @cached_property
     def contacts(self) -> Array:
-        """(kinds,) the range of a pull that is far shorter than the trap, and binds no tighter.
-
-        It is 0 for other pairs. Such a wave goes as 1/r - 1/a over most of the system.
-        """
-        found = np.zeros(len(self._problems))
-        for kind, problem in enumerate(self._problems if self._trap else ()):
-            coupling = _coupling(problem)
-            reach = float(radial.SCAN[np.argmin(coupling)])
-            if coupling.min() < 0 and reach < _SHORT * self._trap and not self.hamiltonian.sector:
-                lowest = level(problem, 0)
-                found[kind] = reach * (not lowest or lowest.rms_distance > _SHORT * self._trap)
-        return found
+        """(kinds,) the range of each pair that is a contact, and 0 for others."""
+        return np.array([contact_range(each, self._trap) for each in self._problems])
 
     @cached_property
     def _breaks(self) -> list[Array]:
@@ -325,7 +304,7 @@ class Cores:
         # Well inside the system a contact's solved wave is right, and noise would spoil it.
         for kind in np.flatnonzero(self.contacts):
             ends = np.append(np.sum(self.kinds[kind].hinges, axis=0), np.inf)
-            blocks[kind] += np.diag(ends < _SHORT * reach[kind]) * _FROZEN * reach[kind] ** 2
+            blocks[kind] += np.diag(ends < SHORT * reach[kind]) * _FROZEN * reach[kind] ** 2
         counts = np.diag(np.bincount(system.pairs[:, 2]))
         penalty = stiffness * np.einsum("kl,kij->kilj", counts, blocks).reshape(covariance.shape)
         pull, matrix = 2 * wanted @ sums - penalty @ rest.ravel(), 4 * covariance + penalty

@@ -19,6 +19,7 @@ from mcfqmc.records import Exponents, SolvedTrial, Words
 from mcfqmc.streams import Spread
 from mcfqmc.trial.linear import State, judged, means_on, measured_on
 from mcfqmc.trial.mixer import Survey, spacing
+from mcfqmc.trial.neighbours import Neighbours, lift
 from mcfqmc.trial.offers import Offers
 from mcfqmc.trial.points import Points, scatter
 from mcfqmc.trial.selection import Matrices, Penalty
@@ -42,15 +43,6 @@ def _missed(kinetic: float) -> float:
     return 2 * max(-kinetic, 0.0)
 
 
-def _lifted(state: State, level: float) -> float:
-    """A lower level's own variance, over its distance."""
-    return state.spread**2 / max(level - state.energy, 0.1 * state.spread, 1e-300)
-
-
-def _safe(state: State) -> float:
-    return state.ceiling + state.error + 0.1 * state.spread
-
-
 class Growth:
     """`name` tells its stages from others in the `memo`, which keeps what is slow to compute."""
 
@@ -72,7 +64,7 @@ class Growth:
         self.lead: Exponents | None = None
         self.survey = Survey(shared, self.guide, spread)
         self.offers = Offers(shared, vocabulary, level)
-        self._seen: dict[int, State] = {}  # each lower level at its best
+        self._neighbours = Neighbours(level, threshold)
         self.last: Step | None = None
         self.is_held = False  # whether ψ only follows the state, and is never widened beyond it
         self.least_points = self._drawn = LEAST_POINTS
@@ -102,21 +94,6 @@ class Growth:
             most = self._drawn * min(_SLOW_ROUND_SECONDS / step.seconds, 3)
             self.least_points = max(self.least_points, math.ceil(min(points_to_settle(step), most)))
 
-    def _targets(self, states: list[State]) -> Array:
-        """The level, and the others only as well as is needed to count it right."""
-        own = states[min(self.level, len(states) - 1)]
-        weights = [
-            1.0
-            if each is own
-            else min(0.2, 3 * own.spread**2 / ((each.energy - own.energy) ** 2 + 1e-300))
-            for each in states
-        ]
-        if states[-1] is not own and states[-1].energy > self.threshold:
-            weights[-1] *= 1e-3
-        elif states[-1] is not own:
-            weights[-1] *= 0.03
-        return np.sqrt(weights)[:, None] * np.array([each.coefficients for each in states])
-
     def wall(self, points: Points, height: float) -> Array:
         """A potential that rises over the outermost points, where no state should be.
 
@@ -139,7 +116,7 @@ class Growth:
         (fit, test), last, count = points, self.last, self.level + 2
         size = len(model.trial.coefficients)
         if last:
-            below = self._below(last)
+            below = self._neighbours.below(last.states)
             ground, scale = [*below, last.state][0], last.kinetic / (self.system.size - 1)
             zero, near = (
                 ground.energy - 0.3 * scale,
@@ -151,7 +128,7 @@ class Growth:
                 (0.5 + keep / 120) * scale
                 + 3 * (level - ground.energy)
                 + 40 * last.state.spread**2 / scale
-                + 3 * max((_lifted(each, level) for each in below), default=0.0)
+                + 3 * max((lift(each, level) for each in below), default=0.0)
             )
             weight = 1 / weight
         else:
@@ -170,29 +147,13 @@ class Growth:
         order, gains = np.arange(size), np.ones(size)
         states = judged(model, test, *lowest(order), count, self.spread)
         if self.system.size > 2:
-            order, gains = matrices.select(self._targets(states), min(keep, size))
+            order, gains = matrices.select(self._neighbours.targets(states), min(keep, size))
             states = judged(model.part(order), test, *lowest(order), count, self.spread)
         found = {
             each.name: np.array([getattr(s, each.name) for s in states]) for each in fields(State)
         }
         each = model.cost_of(model.each_program)
         return found | {"order": order, "gains": gains, "cost": np.array(each)}
-
-    def _below(self, step: Step) -> list[State]:
-        """The lower levels, or those of earlier rounds if one is lost."""
-        if self._lost(step.states):
-            return list(self._seen.values())
-        return step.states[:-1]
-
-    def _lost(self, states: list[State]) -> float:
-        """How far a lower level has risen from its best, if so far that the count is in doubt."""
-        lost = 0.0
-        for number, state in enumerate(states[:-1]):
-            seen = self._seen[number] = min(self._seen.get(number, state), state, key=_safe)
-            best = _safe(seen)
-            rise = state.energy - 2 * state.error - best
-            lost = max(lost, rise * (rise > 0.3 * (states[number + 1].energy - best)))
-        return lost
 
     def stage(self, compute: Stage) -> dict[str, Array]:
         self.rounds += 1
@@ -252,7 +213,7 @@ class Growth:
         )
         missed = _missed(energy - potential)
         states[-1] = replace(states[-1], error=states[-1].error + missed)
-        states[-1] = replace(states[-1], error=states[-1].error + self._lost(states))
+        states[-1] = replace(states[-1], error=states[-1].error + self._neighbours.lost(states))
         return Step(
             model,
             states,
