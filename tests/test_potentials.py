@@ -11,7 +11,8 @@ from mcfqmc.trial import importance
 from mcfqmc.trial.growth import Growth
 from mcfqmc.trial.thresholds import Thresholds
 from tests.helpers import FEW_SEEDS, assert_case, assert_energy, bosons, solved
-from validation import catalogue, study_cases
+from validation import catalogue, potentials, study_cases
+from validation.store import Store
 
 NARROW = ((0.5299, -398.6), (0.1523, 4524.0))
 
@@ -122,3 +123,11 @@ def test_a_high_core_on_a_line_keeps_the_free_walk():
     result = solved({"system": system, "potential": force}, target_error=0.002, **FEW_SEEDS)
     assert_energy(result, -19.6495048, 0.002)
     assert (result.propagator, result.warnings) == ("free", [])
+
+
+def test_a_false_level_below_a_pairs_lowest_is_not_counted(tmp_path):
+    """The quadrature of this table's narrow core gives sharp terms an energy of -600,000."""
+    cases = {name.split()[0]: case for name, case in potentials.entries(Store(tmp_path), 14)}
+    case = cases["p137"]()
+    result = solved(case.spec, target_error=case.limit, **FEW_SEEDS)
+    assert_energy(result, case.reference.energy, case.limit, case.reference.error)

@@ -8,6 +8,7 @@ functions.
 
 import math
 from dataclasses import fields, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -24,7 +25,7 @@ from mcfqmc.trial.offers import Offers
 from mcfqmc.trial.points import Points, scatter
 from mcfqmc.trial.selection import Matrices, Penalty
 from mcfqmc.trial.slow import is_slow, points_to_settle
-from mcfqmc.trial.solution import RESOLVED, break_up_scale, fragments_binding
+from mcfqmc.trial.solution import RESOLVED, break_up_scale, fragments_binding, range_scale
 from mcfqmc.trial.solved import SECONDS_PER_OPERATION, Shared, SolvedModel, move_cost
 from mcfqmc.trial.step import Shape, Step
 from mcfqmc.trial.vocabulary import Vocabulary
@@ -94,6 +95,13 @@ class Growth:
             most = self._drawn * min(_SLOW_ROUND_SECONDS / step.seconds, 3)
             self.least_points = max(self.least_points, math.ceil(min(points_to_settle(step), most)))
 
+    @cached_property
+    def _floor(self) -> float:
+        """A pair has no second set of points to expose a false level, but its lowest is known."""
+        if self.system.size > 2 or not self.hamiltonian.is_central or self.cores.kinds[0].well:
+            return -math.inf
+        return self.cores.kinds[0].lowest - range_scale(self.hamiltonian)
+
     def wall(self, points: Points, height: float) -> Array:
         """A potential that rises over the outermost points, where no state should be.
 
@@ -142,7 +150,9 @@ class Growth:
             if last and is_slow(last, self.threshold):
                 found = matrices.lowest(chosen, count + 2 * _SPARE_STATES, near)
                 return matrices.relaxed(chosen, found[1])
-            return matrices.lowest(chosen, count + _SPARE_STATES, near)
+            energies, vectors = matrices.lowest(chosen, count + _SPARE_STATES, near)
+            is_real = (energies > self._floor) | (energies[-1] <= self._floor)
+            return energies[is_real], vectors[is_real]
 
         order, gains = np.arange(size), np.ones(size)
         states = judged(model, test, *lowest(order), count, self.spread)
