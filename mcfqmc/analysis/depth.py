@@ -82,7 +82,20 @@ def steady_truncations(roots: Array, ratio: float) -> Array:
     gains = roots - roots[:, :1]
     whole = np.sqrt(np.maximum(gains[0] ** 2 - np.nan_to_num(jackknife_error(gains)) ** 2, 0))
     whole = np.fmax.accumulate(np.where(np.arange(len(whole)) % 2, 0, whole))
-    return np.asarray(np.maximum(found, 0.5 * whole * ratio ** (np.arange(len(whole)) / 2)))
+    return _halted(roots, np.maximum(found, 0.5 * whole * ratio ** (np.arange(len(whole)) / 2)))
+
+
+def _halted(roots: Array, truncations: Array) -> Array:
+    """Past a step that is all noise, the root can come back to where it was, and look settled.
+
+    Such a depth has gained nothing on the one before that step.
+    """
+    found = truncations.copy()
+    for last in range(0, len(found) - 4, 2):
+        noises = jackknife_error(roots[:, last + 2 :: 2] - roots[:, last, None])
+        left = np.minimum(truncations[last], noises[0]) * (noises < 0.5 * noises[0])
+        found[last + 2 :: 2] = np.maximum(found[last + 2 :: 2], np.nan_to_num(left))
+    return found
 
 
 def choose(errors: Array, truncations: Array, usable: Array, floor: float) -> int:

@@ -17,6 +17,7 @@ from mcfqmc.trial.solved import SECONDS_PER_OPERATION, SolvedModel
 
 NEAR = 0.02  # of the kinetic energy
 _NEAR_IN_P_SHELL = 0.05  # where most of it is that of an α core
+_NEAR_IN_SHELLS = 0.035  # or that of an atom's inner electrons
 _HEAVY = 20.0  # times the lightest mass
 _INNER, _OUTER = (0.005, 0.03, 0.1), (0.3, 0.9999)  # shares of the norm, at which knots lie
 _OUTER_KNOTS = 12  # a stray lump far out has little of the norm, and may have all of the excess
@@ -33,7 +34,9 @@ def has_heavy_pair(system: System) -> bool:
 
 def is_slow(found: Solution, threshold: float) -> bool:
     system, gap = found.model.system, abs(threshold - found.state.energy)
-    near = _NEAR_IN_P_SHELL if system.nucleons and system.size > 4 else NEAR
+    near = _NEAR_IN_SHELLS if system.size > 3 and not system.is_exchange_even else NEAR
+    if system.nucleons:
+        near = _NEAR_IN_P_SHELL if system.size > 4 else NEAR
     has_contact = isinstance(found.model, SolvedModel) and any(found.model.shared.cores.contacts)
     return system.size > 2 and (gap < near * found.kinetic or has_heavy_pair(system) or has_contact)
 
