@@ -140,3 +140,20 @@ def test_a_depth_with_a_noisy_pole_beside_the_grid_is_passed_over():
     pole = 1.05 + 0.005 * random.normal(size=(33, 1))
     omega = np.stack([line, line + 0.5 / (pole - grid), line + 0.5 / (pole + 9 - grid)], axis=2)
     assert has_steady_slope(grid, omega) == [True, False, True]
+
+
+def roots_with(noises):
+    """Odd depths that gain 1, 0.3 and then nothing; each has so much noise beside depth 5."""
+    means = np.repeat([0.0, -1.0, -1.3, -1.3, -1.3, -1.3, -1.3], 2)[:13]
+    bins = np.random.default_rng(1).normal(size=(64, 13)) * np.repeat([0, 0, 0, *noises], 2)[:13]
+    return np.vstack([means, means + bins / 8])
+
+
+def test_a_root_that_comes_back_after_a_wild_step_keeps_the_truncation_from_before_it():
+    found = depth.steady_truncations(roots_with([3.0, 0.02, 0.02, 0.02]), 0.5)
+    assert min(found[8], found[10]) >= found[4] > 0.1
+
+
+def test_one_that_has_truly_settled_does_not():
+    found = depth.steady_truncations(roots_with([0.02, 0.02, 0.02, 0.02]), 0.5)
+    assert found[10] < 0.2 * found[4]
