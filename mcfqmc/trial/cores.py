@@ -95,7 +95,8 @@ class Cores:
         return np.where(self.attracts, own, np.maximum(common, np.minimum(own * walls, 3 * common)))
 
     @cached_property
-    def _trap(self) -> float:
+    def trap(self) -> float:
+        """The size of the trap around any contacts."""
         return (
             0.0 if self.hamiltonian.sector else trap_size(self.hamiltonian.system, self._problems)
         )
@@ -103,7 +104,7 @@ class Cores:
     @cached_property
     def contacts(self) -> Array:
         """(kinds,) the range of each pair that is a contact, and 0 for others."""
-        return np.array([contact_range(each, self._trap) for each in self._problems])
+        return np.array([contact_range(each, self.trap) for each in self._problems])
 
     @cached_property
     def _breaks(self) -> list[Array]:
@@ -126,7 +127,7 @@ class Cores:
         rows = zip(self._problems, self.lengths.tolist(), wells.tolist(), self._breaks, strict=True)
         # What binds a nucleus most is in its operators, so its spin-free part is short and weak.
         near = 2.5 if self.hamiltonian.is_central else 5.0
-        spans = np.where(self.contacts, self._trap, self.lengths).tolist()
+        spans = np.where(self.contacts, self.trap, self.lengths).tolist()
         for (problem, length, least, steps), span in zip(rows, spans, strict=True):
             if least == OPEN and math.isfinite(problem.limit):
                 core = open_core(problem, length, r, steps)

@@ -11,12 +11,20 @@ from mcfqmc.trial.settling import ends_search, is_better, is_coupled_pair
 from mcfqmc.trial.step import Shape, Step
 
 _COMPACT = 5.0  # times the size of a pair
+_FILLING = 0.15  # of a trap's size
 
 
 def _is_compact(step: Step) -> bool:
     """A polynomial in r itself would run wild in a long tail, or in a trap that is far too wide."""
     distance = np.max(step.terms[1] @ step.state.density)
     return bool(distance < _COMPACT * step.model.shared.cores.lengths.max())
+
+
+def _fills_trap(step: Step) -> bool:
+    """Whether there are contacts, and no cluster that is small beside the trap, as Efimov's is."""
+    cores, distances = step.model.shared.cores, step.terms[1] @ step.states[0].density
+    own = distances[cores.contacts > 0]
+    return len(own) > 0 and bool(own.min() > _FILLING * cores.trap)
 
 
 def first_shape(growth: Growth, size: int) -> Shape:
@@ -30,7 +38,7 @@ def first_shape(growth: Growth, size: int) -> Shape:
         growth.attempt(size, points, each) for each in (shape, replace(shape, power=-1.0))
     )
     best = plain if is_better(plain, usual) and _is_compact(plain) else usual
-    if growth.cores.contacts.any():
+    if _fills_trap(usual):
         linear = growth.attempt(size, points, replace(plain.shape, linear=True))
         best = linear if is_better(linear, best) else best
     return best.shape
