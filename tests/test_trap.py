@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg
 
+import mcfqmc
 from mcfqmc.memo import forgetful
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.spec.load import load_spec
@@ -141,3 +142,14 @@ def test_three_fermions_at_unitarity(total, expected):
     spec = unitary_gas(0.01 * math.sqrt(2), up, {"name": "down"}, angular_momentum=total)
     spec["potential"][0]["between"] = ["up", "down"]
     assert_energy(solved(spec, target_error=0.005), expected, 0.008, 2e-5)
+
+
+@pytest.mark.slow
+def test_a_spectrum_ends_with_the_last_bound_level():
+    """The walk-through's trimer. A series for its third level runs away, to a false energy."""
+    three = {"form": "gaussian", "strength": 267.0, "range": 7.5, "acts_on": "triples"}
+    forces = [{"form": "gaussian", "strength": -1230.746, "range": 5.3}, three]
+    spec = catalogue.helium(3) | {"potential": forces, "target_error": 0.01}
+    spec["system"] = {"particles": 3, "mass": "4.002602 u"}
+    found = mcfqmc.spectrum(spec, 3, quiet=True, threads=1)
+    assert (found.status, len(found.levels), found.ended_at.status) == ("ok", 2, "not_bound")

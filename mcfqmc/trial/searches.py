@@ -20,6 +20,7 @@ from mcfqmc.trial.slow import NEAR, has_heavy_pair
 from mcfqmc.trial.solution import Effort, Search, Solution
 
 _SOFTEST_CORE = 5.0  # e-foldings of a wave inside it
+_FEWEST_POINTS = 30  # that carry a state; one on fewer has run away, and its energy means nothing
 
 
 def why_no_series(hamiltonian: Hamiltonian) -> str | None:
@@ -72,6 +73,8 @@ def is_clear(found: Solution, level: int, threshold: float) -> bool:
         return False
     if found.model.system.size == 2:
         return state.spread < 0.02 * gap
+    if state.density @ state.density > 1 / _FEWEST_POINTS:
+        return False
     return gap > max(0.1 * abs(state.energy), NEAR * found.kinetic, 10 * found.doubt)
 
 
