@@ -125,6 +125,7 @@ def test_a_high_core_on_a_line_keeps_the_free_walk():
     assert (result.propagator, result.warnings) == ("free", [])
 
 
+@pytest.mark.slow
 def test_a_false_level_below_a_pairs_lowest_is_not_counted(tmp_path):
     """The quadrature of this table's narrow core gives sharp terms an energy of -600,000."""
     cases = {name.split()[0]: case for name, case in potentials.entries(Store(tmp_path), 14)}

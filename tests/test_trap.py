@@ -128,6 +128,7 @@ def unitary_gas(width, *particles, **keys):
     return {"system": system, "potential": [pull, field], **keys}
 
 
+@pytest.mark.slow
 def test_two_atoms_at_unitarity_have_the_energy_of_busch_and_others():
     """2 ħω at zero range. A width b adds 0.29 b, by the effective range 1.435 b."""
     result = solved(unitary_gas(0.01, {"name": "a", "count": 2}), target_error=3e-4, **FEW_SEEDS)

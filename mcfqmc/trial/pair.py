@@ -27,7 +27,7 @@ HINGES = 12
 PARAMETERS = HINGES + 1
 LINEAR, STEEP = PARAMETERS - 2, PARAMETERS - 1
 OPEN = -1.0
-_FAR = 1e6  # lengths, where nothing but a trap is left of the force
+_FAR = 1e4  # lengths, where `radial.growth` has measured the power
 _WIDEST = 1e4  # a pair that is larger than this many lengths counts as not bound
 
 
