@@ -197,11 +197,14 @@ class System:
         ]
         return "; ".join([*parts, symmetry.words(self.dimensions, "L")])
 
+    @property
+    def census(self) -> dict[str, int]:
+        """The count of each name that is present, with protons and neutrons apart."""
+        names, counts = (CHARGES, self.nucleons) if self.nucleons else (self.names, self.counts)
+        return {name: count for name, count in zip(names, counts, strict=True) if count}
+
     def __str__(self) -> str:
-        parts = zip(
-            *((CHARGES, self.nucleons) if self.nucleons else (self.names, self.counts)), strict=True
-        )
-        return "(" + ", ".join(f"{count} {name}" for name, count in parts if count) + ")"
+        return "(" + ", ".join(f"{count} {name}" for name, count in self.census.items()) + ")"
 
 
 def _counted(count: int, name: str) -> str:

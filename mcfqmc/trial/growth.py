@@ -248,7 +248,7 @@ class Growth:
         weights = np.exp(logs - logs.max()), wanted
         rest, change = self.cores.fit(rest, step.terms, weights, stiffness)
         if self._is_hemmed_in(step) and not self.is_held:
-            return self.cores.widened(rest, step.terms[1] @ wanted), max(change, 0.12)
+            return self.cores.widened(rest, step.reach(wanted)), max(change, 0.12)
         return rest, change
 
     def is_spread_out(self, step: Step) -> bool:

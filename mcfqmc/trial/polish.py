@@ -73,7 +73,7 @@ class Polisher:
 
     def descended(self, step: Step) -> Step:
         """The states below the level are left as they were, until `Growth.attempt` has run."""
-        growth, reach = self._growth, step.terms[1] @ step.state.density
+        growth, reach = self._growth, step.reach(step.state.density)
         is_walled = np.array(growth.offers.walls)[:, None]  # there Q resolves all that a rest does
         tangents = Tangents(step.model, growth.cores.inner(reach) & ~is_walled)
         fit, test = points = growth.points(math.ceil(0.6 * tangents.size), step.shape.rest)

@@ -4,8 +4,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from mcfqmc.trial.growth import Growth
 from mcfqmc.trial.settling import ends_search, is_better, is_coupled_pair
 from mcfqmc.trial.step import Shape, Step
@@ -16,13 +14,13 @@ _FILLING = 0.15  # of a trap's size
 
 def _is_compact(step: Step) -> bool:
     """A polynomial in r itself would run wild in a long tail, or in a trap that is far too wide."""
-    distance = np.max(step.terms[1] @ step.state.density)
+    distance = step.reach(step.state.density).max()
     return bool(distance < _COMPACT * step.model.shared.cores.lengths.max())
 
 
 def _fills_trap(step: Step) -> bool:
     """Whether there are contacts, and no cluster that is small beside the trap, as Efimov's is."""
-    cores, distances = step.model.shared.cores, step.terms[1] @ step.states[0].density
+    cores, distances = step.model.shared.cores, step.reach(step.states[0].density)
     own = distances[cores.contacts > 0]
     return len(own) > 0 and bool(own.min() > _FILLING * cores.trap)
 

@@ -47,6 +47,10 @@ class Step(Solution):
     def terms(self) -> tuple[Array, Array]:
         return self.model.shared.rest_terms(self.test.positions)
 
+    def reach(self, density: Array) -> Array:
+        """(kinds,) each kind of pair's mean distance, under a density at the test points."""
+        return np.asarray(self.terms[1] @ density)
+
     @property
     def density(self) -> Array:
         """At the test points: the level's, and a little of those below it."""

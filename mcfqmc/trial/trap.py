@@ -16,13 +16,13 @@ from mcfqmc.arrays import Array
 from mcfqmc.memo import Memo
 from mcfqmc.physics import radial, scattering
 from mcfqmc.physics.hamiltonian import Hamiltonian
-from mcfqmc.physics.system import CHARGES, System
+from mcfqmc.physics.system import System
 from mcfqmc.spec import Term
 from mcfqmc.spec.terms import Power
 from mcfqmc.streams import Spread
 from mcfqmc.trial.searches import solved_search
 from mcfqmc.trial.solution import Effort, Solution
-from mcfqmc.trial.thresholds import Thresholds
+from mcfqmc.trial.thresholds import Fragment, Thresholds
 
 _FELT = 0.1  # V r² over ħ²/2μ, below which the fragments move freely
 RANGE = 0.7  # the fragments' range, over the oscillator's length
@@ -32,16 +32,9 @@ _DISTANCE = 0.7  # the most that a pair within a fragment has, over the range
 _SECONDS = 40.0
 
 
-def _names(cluster: System) -> set[str]:
-    names, counts = (
-        (CHARGES, cluster.nucleons) if cluster.nucleons else (cluster.names, cluster.counts)
-    )
-    return {name for name, count in zip(names, counts, strict=True) if count}
-
-
 def _joins(term: Term, one: System, other: System) -> bool:
     orders = itertools.permutations(term.between or ())
-    return not term.between or any(a in _names(one) and b in _names(other) for a, b in orders)
+    return not term.between or any(a in one.census and b in other.census for a, b in orders)
 
 
 def _reach(hamiltonian: Hamiltonian, one: System, other: System) -> float:
@@ -73,8 +66,12 @@ class Trap:
     thresholds: Thresholds
 
     @cached_property
+    def _fragments(self) -> tuple[Fragment, ...]:
+        return self.thresholds.fragments
+
+    @property
     def _clusters(self) -> list[System]:
-        return [each.cluster for each in self.thresholds.fragments]
+        return [each.cluster for each in self._fragments]
 
     @cached_property
     def _tails(self) -> float:
@@ -82,7 +79,7 @@ class Trap:
         system, terms = self.hamiltonian.system, self.hamiltonian.terms
         if len(self._clusters) == 2:
             kinetic = max(map(system.pair_kinetic, range(len(system.kinds))))
-            return sum(math.sqrt(kinetic / each.separation) for each in self.thresholds.fragments)
+            return sum(math.sqrt(kinetic / each.separation) for each in self._fragments)
         if len(self._clusters) < system.size or system.dimensions < 3 or system.trapped:
             return math.inf
         pairs = (scattering.of_pair(Hamiltonian(each, terms)) for each in self.thresholds.pairs)
@@ -129,7 +126,7 @@ class Trap:
         system, count = self.hamiltonian.system, len(self._clusters)
         spins = sum(each.symmetry.angular_momentum for each in (system, *self._clusters))
         first = 3.5 * (count - 1) - 1.4 + max(spins, system.symmetry.parity < 0)
-        broken = min(each.separation for each in self.thresholds.fragments) + 2 * self.quantum
+        broken = min(each.separation for each in self._fragments) + 2 * self.quantum
         return min(max(self.bar + first * self.quantum, below + 2.6 * self.quantum), broken)
 
     def height(self, free: Solution, spread: Spread, memo: Memo) -> float | None:
