@@ -22,7 +22,7 @@ from mcfqmc.kernels.jets import (
 )
 from mcfqmc.kernels.jit import inline, routine
 from mcfqmc.kernels.layout import Work
-from mcfqmc.kernels.simd import full, lanes
+from mcfqmc.kernels.simd import full, lanes, sqrt
 from mcfqmc.kernels.tables import CELLS, TabledGuide, cubic, locate
 
 
@@ -33,7 +33,7 @@ class Expansion(NamedTuple):
     the shells' images, and the amplitudes of the structures and of the links.
     """
 
-    maps: Array  # (kinds, 3) length l, power a, and whether x is a function of r² or of r
+    maps: Array  # (kinds, 4) length l, power a, whether x is a function of r², and r's rounding
     recurrence: Array  # (kinds, width + 1, 4); see `trial.basis`
     degrees: Array  # (kinds, envelopes) the highest n in use, or -1
     envelopes: Array  # tables of w, w′/r and w″, for each kind and each envelope but the first
@@ -64,16 +64,17 @@ def pair_functions(guide: TabledGuide, program: Expansion, work: Work) -> None:
         kind, r, first = guide.pairs[p, 2], pair[p, 0], p * program.slots
         light, lr = inertia(guide, p), image_of_distance(guide, work, p)
         # x = (1 - base^-a) / a
-        shrink, power, even = (
-            1 / program.maps[kind, 0],
-            program.maps[kind, 1],
-            program.maps[kind, 2],
-        )
+        shrink, power = 1 / program.maps[kind, 0], program.maps[kind, 1]
+        even, rounding = program.maps[kind, 2], program.maps[kind, 3]
         rise = (2 * shrink * shrink) * r if even else full(shrink)
-        base = 1.0 + r * rise * (0.5 if even else 1.0)
+        base, turn = 1.0 + r * rise * (0.5 if even else 1.0), full(2 * even * shrink * shrink)
+        if rounding:
+            rounded = sqrt(r * r + rounding * rounding)
+            base, rise = 1.0 + shrink * rounded, shrink * r / rounded
+            turn = (shrink * rounding * rounding) / (rounded * rounded * rounded)
         fall, inverse = exp(-power * log(base)), 1.0 / base
         x, dx = (1.0 - fall) * (1 / power), fall * inverse * rise
-        bend = fall * inverse * (2 * even * shrink * shrink - (power + 1) * rise * rise * inverse)
+        bend = fall * inverse * (turn - (power + 1) * rise * rise * inverse)
         lx, square = dx * lr + light * bend, light * dx * dx
         value, slope, curve = full(1.0), full(0.0), full(0.0)
         value_before, slope_before, curve_before = full(0.0), full(0.0), full(0.0)

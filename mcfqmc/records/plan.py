@@ -54,7 +54,7 @@ class Words:
     the structures, and the later ones the same again, times each shell in turn.
     """
 
-    maps: Array  # (kinds, 3)
+    maps: Array  # (kinds, 4)
     recurrence: Array  # (kinds, width, 4)
     envelopes: Array  # (kinds, n, parameters + 1) a rest, and a constant to take from it
     unit: float

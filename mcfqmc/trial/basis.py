@@ -1,10 +1,10 @@
 """The functions of one pair from which words are made.
 
-x = (1 - b^-a)/a, with b = 1 + r/l, or 1 + r²/l² for a potential that is even in r. The
-polynomials p_{n+1} = (A x + B) p_n + C p_{n-1} are orthonormal under the pair's density, and
-function n is p_n + D p_{n+1}, where D takes away any slope at r = 0. A row of the recurrence is
-A, B, C and D. An envelope multiplies them by the exponential of a rest, as in `trial.pair`: that
-turns one pair's function into the one that it has in a compact cluster.
+x = (1 - b^-a)/a, with b = 1 + √(r² + ε²)/l, or 1 + r²/l² for a potential that is even in r. ε is
+zero but for a very short force. The polynomials p_{n+1} = (A x + B) p_n + C p_{n-1} are orthonormal
+under the pair's density, and function n is p_n + D p_{n+1}, where D takes away any slope at r = 0.
+A row of the recurrence is A, B, C and D. An envelope multiplies them by the exponential of a rest,
+as in `trial.pair`: that turns one pair's function into the one that it has in a compact cluster.
 """
 
 import numpy as np
@@ -13,8 +13,8 @@ from mcfqmc.arrays import Array
 
 
 def mapped(r: Array, row: Array) -> Array:
-    length, power, even = row
-    return np.asarray((1 - (1 + (r / length) ** (1 + even)) ** -power) / power)
+    length, power, even, rounding = row
+    return np.asarray((1 - (1 + (np.hypot(r, rounding) / length) ** (1 + even)) ** -power) / power)
 
 
 def recurrence(x: Array, weights: Array, width: int, flat: bool) -> Array:

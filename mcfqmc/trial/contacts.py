@@ -18,7 +18,7 @@ from mcfqmc.physics.system import System
 SHORT = 0.25  # of a trap's size
 
 
-def _coupling(problem: RadialProblem) -> Array:
+def coupling(problem: RadialProblem) -> Array:
     """V r² over ħ²/2μ, at `radial.SCAN`."""
     with np.errstate(all="ignore"):
         v = problem.above(problem.limit if math.isfinite(problem.limit) else 0.0, radial.SCAN)
@@ -30,15 +30,15 @@ def trap_size(system: System, kinds: Sequence[RadialProblem]) -> float:
     confines = np.array([each.limit == math.inf for each in kinds])
     if not system.is_joined_by(confines):
         return 0.0
-    soft = (_coupling(each) < 1 for each in itertools.compress(kinds, confines))
+    soft = (coupling(each) < 1 for each in itertools.compress(kinds, confines))
     return max(float(radial.SCAN[each].max(initial=0.0)) for each in soft)
 
 
 def contact_range(problem: RadialProblem, trap: float) -> float:
     """0 if the pair is no contact."""
-    if not trap or (coupling := _coupling(problem)).min() >= 0:
+    if not trap or (pull := coupling(problem)).min() >= 0:
         return 0.0
-    if (reach := float(radial.SCAN[np.argmin(coupling)])) >= SHORT * trap:
+    if (reach := float(radial.SCAN[np.argmin(pull)])) >= SHORT * trap:
         return 0.0
     lowest = level(problem, 0)
     return reach if lowest is None or lowest.rms_distance > SHORT * trap else 0.0

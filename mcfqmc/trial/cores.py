@@ -16,6 +16,7 @@ from mcfqmc.physics.forces import summed, tabled_forces
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.trial.bounded import bounded_step
 from mcfqmc.trial.contacts import SHORT, contact_range, trap_size
+from mcfqmc.trial.deltas import deltas
 from mcfqmc.trial.exponents import compile_exponents
 from mcfqmc.trial.jastrow import starting_size
 from mcfqmc.trial.pair import (
@@ -81,6 +82,7 @@ class Cores:
         if self.given:
             return self.given[0]
         own = np.array([radial.best_cloud(each.potential, each.kinetic) for each in self._problems])
+        own = np.where(self.deltas, self._deltas[1], own)
         if self.attracts.any():
             common = own[self.attracts].max()
         else:
@@ -102,9 +104,26 @@ class Cores:
         )
 
     @cached_property
+    def _deltas(self) -> tuple[Array, Array]:
+        is_pair = self.hamiltonian.system.size == 2  # whose quadrature resolves any range
+        return (np.zeros(1), np.zeros(1)) if is_pair else deltas(self._problems, self.trap)
+
+    @property
+    def deltas(self) -> Array:
+        """(kinds,) the range of each pair that is a delta, and 0 for others."""
+        return self._deltas[0]
+
+    @cached_property
     def contacts(self) -> Array:
-        """(kinds,) the range of each pair that is a contact, and 0 for others."""
-        return np.array([contact_range(each, self.trap) for each in self._problems])
+        """(kinds,) the same for contacts."""
+        ranges = [contact_range(each, self.trap) for each in self._problems]
+        return np.where(self.deltas, 0.0, ranges)
+
+    def kink(self, kind: int) -> float:
+        """a, if a delta repels and its wave goes as |x| + a. Else inf."""
+        core, reach = self.kinds[kind], self.deltas[kind]
+        slope = float(np.interp(3 * reach, core.r, core.slope))
+        return 1 / slope if reach and slope > 0 else math.inf
 
     @cached_property
     def _breaks(self) -> list[Array]:
@@ -154,7 +173,8 @@ class Cores:
     @cached_property
     def closing(self) -> Array:
         """What a guide's splines gain if each pair gains about 1/r. It is for sampling alone."""
-        squares = np.array([core.r**2 + (0.03 * core.length) ** 2 for core in self.kinds])
+        least = np.minimum(np.where(self.deltas, self.deltas, np.inf), 0.03 * self.lengths)
+        squares = np.array([core.r**2 for core in self.kinds]) + least[:, None] ** 2
         logs = -0.5 * np.log(squares / self.lengths[:, None] ** 2)
         return tables.cubics(np.stack([logs, -1 / squares, 0 * logs], axis=1))
 

@@ -16,7 +16,7 @@ from mcfqmc.trial.vocabulary import Vocabulary
 
 _UNWEIGHTED = 0.05  # the share of the basis's measure that all points have alike
 _SUM_DEGREE = 12
-_ROUNDING = 0.6  # of a contact's range: √(r² + that²) is about one over its wave
+_ROUNDING = 0.6  # of a contact's or a delta's range: √(r² + that²) about follows its wave
 WIDEST = 120  # polynomials, for two particles
 
 
@@ -67,6 +67,18 @@ class Offers:
                 sizes[kind, n] = w.max() + 0.5 * math.log(weights @ np.exp(2 * (w - w.max())))
         return np.concatenate([shapes, sizes[..., None]], axis=2), used
 
+    def _maps(self, lengths: Array, form: Shape) -> Array:
+        """(kinds, 4) as `basis.mapped` takes them."""
+        cores, even = self.cores, self.hamiltonian.is_even
+        usual = form.power / (1 + (even and form.power > 0)), even, 0.0
+        maps = np.column_stack([lengths, np.full((len(lengths), 3), usual)])
+        for kind in np.flatnonzero(cores.contacts * form.linear):
+            maps[kind, 1:] = -1.0, False, _ROUNDING * cores.contacts[kind]
+        for kind in np.flatnonzero(cores.deltas).tolist():
+            length = min(lengths[kind], form.ratio * cores.kink(kind))
+            maps[kind] = length, form.power, False, _ROUNDING * cores.deltas[kind]
+        return maps
+
     def terms(
         self, points: Points, guide: TabledGuide, count: int, form: Shape, last: Step | None
     ) -> Words | Sums:
@@ -81,18 +93,11 @@ class Offers:
             features = candidates(self.hamiltonian, functions, max(count - _SUM_DEGREE, 4))
             return Sums(float(np.exp(np.log(lengths).mean())), tuple(features))
         even = self.hamiltonian.is_even
-        maps = np.column_stack(
-            [
-                lengths,
-                np.full((len(lengths), 2), [form.power / (1 + (even and form.power > 0)), even]),
-            ]
-        )
+        maps = self._maps(lengths, form)
         flat = not even and self.system.dimensions < 3 and not self.is_walled
         flat = flat or (not even and form.flat)
-        for kind in np.flatnonzero(self.cores.contacts * form.linear):
-            maps[kind] = _ROUNDING * self.cores.contacts[kind], -0.5, True
         recurrence = [
-            basis.recurrence(basis.mapped(r, row), weights, self.width, flat and not row[2])
+            basis.recurrence(basis.mapped(r, row), weights, self.width, flat and not row[2:].any())
             for (r, weights), row in zip(samples, maps, strict=True)
         ]
         envelopes, used = self._envelopes(samples, form.rest)

@@ -37,7 +37,8 @@ def is_slow(found: Solution, threshold: float) -> bool:
     near = _NEAR_IN_SHELLS if system.size > 3 and not system.is_exchange_even else NEAR
     if system.nucleons:
         near = _NEAR_IN_P_SHELL if system.size > 4 else NEAR
-    has_contact = isinstance(found.model, SolvedModel) and any(found.model.shared.cores.contacts)
+    cores = found.model.shared.cores if isinstance(found.model, SolvedModel) else None
+    has_contact = cores is not None and any(cores.contacts + cores.deltas)
     return system.size > 2 and (gap < near * found.kinetic or has_heavy_pair(system) or has_contact)
 
 
