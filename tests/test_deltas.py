@@ -49,7 +49,7 @@ def test_bosons_have_the_energy_of_mcguire(count):
 
 
 def test_two_bosons_around_a_third_particle():
-    """2.087719 times the pair's energy: Kartavtsev, Malykh and Sofianos, arXiv:0808.2704."""
+    """2.087719 times the pair's energy: Kartavtsev, Malykh and Sofianos, JETP 108, 365 (2009)."""
     spec = on_a_line(MIXTURE, delta(-1, 1e-3, between=["a", "b"]), target_error=1e-4)
     assert_energy(solved(spec, **FEW_SEEDS), -0.25 * 2.087719 * (1 - 0.8e-3), 1.5e-4, 2e-5)
 

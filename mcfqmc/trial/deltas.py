@@ -25,7 +25,7 @@ def _range(problem: RadialProblem) -> float:
         return math.inf
     sizes = np.abs(coupling(problem))
     reach = float(radial.SCAN[np.argmax(sizes)])
-    is_short = sizes[radial.SCAN > _TAIL * reach].max(initial=0.0) < 0.01 * sizes.max()
+    is_short = sizes[_TAIL * reach < radial.SCAN].max(initial=0.0) < 0.01 * sizes.max()
     return reach if is_short and sizes.max() < 1 else math.inf
 
 
