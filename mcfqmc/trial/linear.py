@@ -32,9 +32,14 @@ class State:
     density: Array  # each point's share of the norm
 
     @property
+    def points(self) -> float:
+        """How many carry it, in effect."""
+        return float(1 / (self.density @ self.density))
+
+    @property
     def ceiling(self) -> float:
         """A safe upper limit. On few points a lower state can leak in, by up to the spread."""
-        thin = min(1.0, _FEW_POINTS * float(self.density @ self.density))
+        thin = min(1.0, _FEW_POINTS / self.points)
         return self.energy + 2 * self.error + thin**2 * self.spread
 
     @property

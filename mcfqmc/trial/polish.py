@@ -24,6 +24,7 @@ from mcfqmc.trial.step import Step
 _FIRST_WORDS = 6
 _MOST_STEPS, _USUAL_STEPS = 20, 8
 _LONGEST = 0.6  # of a step, as `Descent.length` measures it
+_LEAST_KEPT = 0.3  # of the points that carry the state, after a step
 _LEAD_DEGREE = 4
 _MOST_WITH_BOTH = 7  # particles, past which triangles cost more than they add to S
 _DEAREST_LEAD = 100_000  # operations, which every move of a chain pays
@@ -50,11 +51,14 @@ class Polisher:
         )
         descent = Descent(tangents, matrices, state.spread**2 / scale / len(fit.positions))
 
-        def merit(each: State) -> float:
-            found = each.energy + each.error + weight * each.spread**2
-            return found if math.isfinite(found) else math.inf
-
         before, tried = measured_on(step.model, test)[0], {}
+
+        def merit(each: State) -> float:
+            """One that has run away to a few points can have any energy, and no spread."""
+            found = each.energy + each.error + weight * each.spread**2
+            is_kept = math.isfinite(found) and each.points > _LEAST_KEPT * before.points
+            return found if is_kept else math.inf
+
         for damping in self._damping * 3.0 ** np.arange(-2, 16):
             if descent.length(change := descent.step(damping * scale)) < _LONGEST:
                 moved = descent.moved(change)

@@ -73,7 +73,7 @@ def is_clear(found: Solution, level: int, threshold: float) -> bool:
         return False
     if found.model.system.size == 2:
         return state.spread < 0.02 * gap
-    if state.density @ state.density > 1 / _FEWEST_POINTS:
+    if state.points < _FEWEST_POINTS:
         return False
     return gap > max(0.1 * abs(state.energy), NEAR * found.kinetic, 10 * found.doubt)
 

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from mcfqmc.arrays import Array
+from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.physics.system import System
 from mcfqmc.streams import Spread
 from mcfqmc.trial.mixer import Survey, spacing
@@ -30,6 +31,13 @@ def has_heavy_pair(system: System) -> bool:
     """Among lighter particles. Its distance is then most of the hyperradius."""
     masses = np.sort(system.masses)
     return bool(masses[-2] > _HEAVY * masses[0])
+
+
+def has_shells(hamiltonian: Hamiltonian) -> bool:
+    """Whether it is an atom or a molecule with several outer electrons, or with a positron too."""
+    system = hamiltonian.system
+    is_filled = system.size > 4 and not (system.nucleons or system.is_exchange_even)
+    return is_filled and any(hamiltonian.cusp(kind) < 0 for kind in range(len(system.kinds)))
 
 
 def is_slow(found: Solution, threshold: float) -> bool:
