@@ -41,21 +41,24 @@ def _plainly_binds(problem: RadialProblem, length: float) -> bool:
     return bool(np.any(mean + problem.kinetic * d * d / (4 * sizes**2) < 0))
 
 
-def _lower_bound(hamiltonian: Hamiltonian) -> float:
+def lower_bound(hamiltonian: Hamiltonian, if_unbound: bool = False) -> float:
     """Hall and Post's: the kinetic energy is shared out among the pairs, and each is solved.
 
-    It is -inf where it plainly proves nothing.
+    With `if_unbound` it is -inf, and quick, where some pair plainly binds.
     """
     system, total = hamiltonian.system, 0.0
+    limits = [hamiltonian.limit(kind) for kind in range(len(system.kinds))]
+    if not np.isfinite(limits).all() or radial.scanned(hamiltonian.three_body).min() < 0:
+        return -math.inf
     for kind, species in enumerate(system.kinds):
-        potential, far = hamiltonian.central(kind), hamiltonian.limit(kind)
+        potential, far = hamiltonian.central(kind), limits[kind]
         mass = sum(system.mass_ratios[s] for s in species)
         share = 1.0 if math.isinf(mass) else mass / system.masses.sum()
         least = min(float(radial.scanned(potential).min()), far)
         if share and least < far:
             kinetic = share * system.pair_kinetic(kind)
             problem = RadialProblem(potential, kinetic, system.dimensions, 0, far)
-            if _plainly_binds(problem, hamiltonian.length):
+            if if_unbound and _plainly_binds(problem, hamiltonian.length):
                 return -math.inf
             found = level(problem, 0)
             least = found.energy if found else far
@@ -82,6 +85,7 @@ def why_nothing_binds(hamiltonian: Hamiltonian, threshold: float) -> str | None:
         return "The potential attracts nowhere"
     if not system.is_joined_by(attracts):
         return "No attraction joins all the particles"
-    if threshold >= sum(limits[kind] for kind in system.pairs[:, 2]) <= _lower_bound(hamiltonian):
+    free = sum(limits[kind] for kind in system.pairs[:, 2])
+    if threshold >= free <= lower_bound(hamiltonian, if_unbound=True):
         return "The force is too weak: even the lower bound of Hall and Post is not below it"
     return None

@@ -24,7 +24,7 @@ from mcfqmc.trial.neighbours import Neighbours, lift
 from mcfqmc.trial.offers import Offers
 from mcfqmc.trial.points import Points, scatter
 from mcfqmc.trial.selection import Matrices, Penalty
-from mcfqmc.trial.slow import has_shells, is_slow, points_to_settle
+from mcfqmc.trial.slow import is_slow, outer_share, points_to_settle
 from mcfqmc.trial.solution import RESOLVED, break_up_scale, fragments_binding, range_scale
 from mcfqmc.trial.solved import SECONDS_PER_OPERATION, Shared, SolvedModel, move_cost
 from mcfqmc.trial.step import Shape, Step
@@ -34,7 +34,6 @@ GUIDE_STIFFNESS, OWN_STIFFNESS = 0.01, 0.5
 GROWTH = 1.7  # of the number of terms, from one size of basis to the next
 _SPARE_STATES = 5
 _NOISY_SLOPES = 2.0  # a quarter of those that a kind's points determine
-_VALENCE = 0.1  # the share of an atom's <T> that is not its inner shell's
 LEAST_POINTS, _MANY_POINTS = 6144, 65_536
 _SLOW_ROUND_SECONDS = 0.2
 _POINTS_PER_TERM = 80
@@ -278,7 +277,7 @@ class Growth:
             return False
         gap, above = self.threshold - step.state.energy, step.next_energy - self.threshold
         scale = max(step.kinetic, break_up_scale(self.hamiltonian, self.threshold))
-        scale *= _VALENCE if has_shells(self.hamiltonian) else 1.0
+        scale *= outer_share(self.hamiltonian)
         return gap < 0.02 * step.kinetic and above > 3 * gap and step.state.spread < 0.1 * scale
 
     def remeasured(self, step: Step) -> Step:

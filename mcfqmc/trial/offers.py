@@ -72,7 +72,7 @@ class Offers:
         cores, even = self.cores, self.hamiltonian.is_even
         usual = form.power / (1 + (even and form.power > 0)), even, 0.0
         maps = np.column_stack([lengths, np.full((len(lengths), 3), usual)])
-        for kind in np.flatnonzero(cores.contacts * form.linear):
+        for kind in np.flatnonzero(cores.contacts * form.linear).tolist():
             maps[kind, 1:] = -1.0, False, _ROUNDING * cores.contacts[kind]
         for kind in np.flatnonzero(cores.deltas).tolist():
             length = min(lengths[kind], form.ratio * cores.kink(kind))

@@ -192,7 +192,8 @@ class SolvedSearch:
 
     def _is_worth_polishing(self, best: Step, effort: Effort) -> bool:
         is_bound = best.state.energy + 2 * best.state.error < self._growth.threshold
-        if not self._polisher.applies or not (is_bound or best.doubt > 0.01 * best.kinetic):
+        is_poor = best.doubt > 0.01 * slow.outer_share(self._growth.hamiltonian) * best.kinetic
+        if not self._polisher.applies or not (is_bound or is_poor):
             return False
         return self._is_worth(self._polisher.price(best), best, effort)
 

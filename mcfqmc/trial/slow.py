@@ -33,11 +33,12 @@ def has_heavy_pair(system: System) -> bool:
     return bool(masses[-2] > _HEAVY * masses[0])
 
 
-def has_shells(hamiltonian: Hamiltonian) -> bool:
-    """Whether it is an atom or a molecule with several outer electrons, or with a positron too."""
+def outer_share(hamiltonian: Hamiltonian) -> float:
+    """Of <T>. In an atom or a molecule of five or more particles, the inner shell has the rest."""
     system = hamiltonian.system
     is_filled = system.size > 4 and not (system.nucleons or system.is_exchange_even)
-    return is_filled and any(hamiltonian.cusp(kind) < 0 for kind in range(len(system.kinds)))
+    cusps = map(hamiltonian.cusp, range(len(system.kinds)))
+    return 0.1 if is_filled and min(cusps) < 0 else 1.0
 
 
 def is_slow(found: Solution, threshold: float) -> bool:

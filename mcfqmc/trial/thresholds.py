@@ -53,6 +53,7 @@ class Thresholds:
     def __init__(self, hamiltonian: Hamiltonian, spread: Spread, memo: Memo) -> None:
         self._whole, self._spread, self._memo = hamiltonian, spread, memo
         self._known: dict[tuple[System, int, float | None, bool], _Channel] = {}
+        self._floors: dict[tuple[tuple[str, ...], tuple[int, ...]], float] = {}
 
     def lowest(self, precision: float | None = None) -> Threshold:
         found = self._first(precision)
@@ -94,9 +95,12 @@ class Thresholds:
         return self._sum(best, precision, False)
 
     def _lowest(self, system: System, precision: float | None) -> _Channel:
-        every = sorted(splits(system, self._whole.is_central), key=_excess)
-        found = {each: self._sum(each, None) for each in every}
-        least = min((each.energy for each in found.values()), default=math.inf)
+        floors = {each: self._floor(each) for each in splits(system, self._whole.is_central)}
+        found, least = dict[Split, _Channel](), math.inf
+        for split in sorted(floors, key=lambda each: (_excess(each), floors[each])):
+            if floors[split] <= least:
+                found[split] = self._sum(split, None)
+                least = min(least, found[split].energy)
         for split, rough in found.items():  # only those that could be the lowest are worth more
             if precision and rough.energy - 2 * rough.error <= least and rough.error > precision:
                 found[split] = self._sum(split, precision)
@@ -105,6 +109,20 @@ class Thresholds:
             each.doubt for each in found.values() if each.energy - 4 * each.error < best.energy
         )
         return replace(best, doubt=best.doubt or next(filter(None, doubts), ""))
+
+    def _floor(self, split: Split) -> float:
+        """A lower bound, for a mixture whose many clusters are dearer to solve than their pairs."""
+        system, clusters = self._whole.system, [each for each in split[:2] if each.size > 1]
+        if system.nucleons or system.size <= _FEW or len(system.counts) < 3:
+            return -math.inf
+        for each in clusters:
+            if (each.names, each.counts) not in self._floors:
+                self._floors[each.names, each.counts] = binding.lower_bound(self._of(each))
+        inner = sum(self._floors[each.names, each.counts] for each in clusters)
+        return inner + binding.far_apart(self._whole, *split[:2]) if inner > -math.inf else inner
+
+    def _of(self, cluster: System) -> Hamiltonian:
+        return Hamiltonian(cluster, self._whole.terms, self._whole.places)
 
     def _sum(self, split: Split, precision: float | None, check: bool = True) -> _Channel:
         apart = binding.far_apart(self._whole, split.one, split.other)
@@ -151,8 +169,7 @@ class Thresholds:
         self, cluster: System, level: int, precision: float | None, apart: float
     ) -> dict[str, Array]:
         """The energy, its error, and the kinetic energy to hold that against."""
-        hamiltonian = Hamiltonian(cluster, self._whole.terms, self._whole.places)
-        row = [math.inf, 0.0, math.inf]
+        hamiltonian, row = self._of(cluster), [math.inf, 0.0, math.inf]
         if cluster.size == 2:
             if exact := hamiltonian.pair_level(level):
                 row = [exact.energy, exact.error, math.inf]
