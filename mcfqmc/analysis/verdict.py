@@ -161,13 +161,19 @@ def _convergence(spec: Spec, plan: Plan, energy: Energy, error: float, gap: floa
         ]
     allowed = max(error, spec.target_error or 0, 1e-7 * abs(energy.value), 2 * energy.floor)
     if error and truncation > allowed:
-        mend = (
-            "Raise iterations."
-            if spec.iterations != "auto"
-            else "More seeds may allow a deeper fraction."
-        )
-        return [f"{left} is larger than the statistical error: quote both. {mend}"]
+        return [f"{left} is larger than the statistical error: quote both. {_mend(spec)}"]
     return []
+
+
+def _mend(spec: Spec) -> str:
+    """Of a large truncation. A run with a target adds by itself the seeds that may help."""
+    if spec.iterations != "auto":
+        return "Raise iterations."
+    if not spec.target_error:
+        return "More seeds may allow a deeper fraction."
+    if spec.trial != "auto":
+        return "Use trial: auto."
+    return "A fresh run with a smaller target_error may find a better trial function."
 
 
 def judge_structure(spec: Spec, found: Structure) -> list[str]:
