@@ -85,11 +85,14 @@ def _case(store: Store, seed: int, index: int, size: int, force: str, level: Dra
         # Some symmetries have no bound atom.
         used = "wells" if force == "atom" and attempt > 2 else force
         draft = replace(draft, terms=tuple(_forces(rng, draft, used, 1.2**attempt)))
-        if used != "confined":
-            rough = solved(store, "correlated", draft, effort=0.15)
-            if rough.energy >= 1.02 * threshold(store, draft):
-                continue
-        answer = solved(store, "correlated", draft, effort=size - 1.5)
+        try:
+            if used != "confined":
+                rough = solved(store, "correlated", draft, effort=0.15)
+                if rough.energy >= 1.02 * threshold(store, draft):
+                    continue
+            answer = solved(store, "correlated", draft, effort=size - 1.5)
+        except ArithmeticError:  # there is no reference, and mcfqmc has not yet seen the case
+            continue
         if answer.error < 3e-3 * abs(answer.energy):
             return Case.drawn(draft.spec, answer, 5e-5)
     raise RuntimeError(f"no draw of case {index} was bound")
