@@ -1,4 +1,8 @@
-"""Whole jobs, planning included, on two threads and on two MPI ranks, against one thread."""
+"""Whole jobs, planning included, on two threads and on two MPI ranks, against one thread.
+
+Cores share caches, and those of a virtual machine share more. So every second round also runs two
+independent jobs side by side, whose gain is all that the machine has to give.
+"""
 
 import argparse
 import json
@@ -9,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import yaml
@@ -35,6 +40,16 @@ def job(spec, threads, launcher=()):
         return time.perf_counter() - began, json.loads(out)["energy"]
 
 
+def measured(spec, mpiexec, with_control):
+    """The jobs of one round: one thread, two threads, two ranks, and perhaps two at once."""
+    jobs = [job(spec, 1), job(spec, 2), job(spec, 1, (mpiexec, "-n", "2"))]
+    if with_control:
+        with ThreadPoolExecutor(2) as pool:
+            seconds, energy = max(pool.map(job, [spec] * 2, [1] * 2))
+        jobs.append((seconds / 2, energy))
+    return jobs
+
+
 def sized(spec):
     """The spec with a target that takes this machine about `SECONDS` on one thread."""
     job(spec, 2)  # fills the cache
@@ -55,13 +70,17 @@ def main():
     chosen = parser.parse_args()
     rounds = range(chosen.rounds)
     mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
-    heading("Case", "Target", "Seconds on one thread", "Two threads", "Two ranks", "Digits")
+    columns = "Two threads", "Two ranks", "Two independent jobs"
+    heading("Case", "Target", "Seconds on one thread", *columns, "Digits")
     for name, first in CASES.items():
         if not any(word in name for word in chosen.words or [""]):
             continue
         spec = sized(first)
-        jobs = [[job(spec, 1), job(spec, 2), job(spec, 1, (mpiexec, "-n", "2"))] for _ in rounds]
-        gains = [statistics.median(each[0][0] / each[n][0] for each in jobs) for n in (1, 2)]
+        jobs = [measured(spec, mpiexec, n % 2 == 0) for n in rounds]
+        gains = [
+            statistics.median(each[0][0] / each[n][0] for each in jobs if n < len(each))
+            for n in (1, 2, 3)
+        ]
         same = len({energy for each in jobs for _, energy in each}) == 1
         one = statistics.median(each[0][0] for each in jobs)
         cells = [f"{spec['target_error']:g}", f"{one:.0f}", *(f"{gain:.2f}×" for gain in gains)]
