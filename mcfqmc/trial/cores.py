@@ -103,6 +103,12 @@ class Cores:
             0.0 if self.hamiltonian.sector else trap_size(self.hamiltonian.system, self._problems)
         )
 
+    @property
+    def quantum(self) -> float:
+        """About the ħω of that trap; inf without one."""
+        walls = [each.kinetic for each in self._problems if each.limit == math.inf]
+        return 2 * max(walls) / self.trap**2 if self.trap else math.inf
+
     @cached_property
     def _deltas(self) -> tuple[Array, Array]:
         is_pair = self.hamiltonian.system.size == 2  # whose quadrature resolves any range

@@ -32,8 +32,8 @@ from mcfqmc.trial.vocabulary import Vocabulary
 
 GUIDE_STIFFNESS, OWN_STIFFNESS = 0.01, 0.5
 GROWTH = 1.7  # of the number of terms, from one size of basis to the next
-_SPARE_STATES = 5
-_NOISY_SLOPES = 2.0  # a quarter of those that a kind's points determine
+_SPARE_STATES, _MOST_CROWD = 5, 16
+_NOISE = 3.0  # a fit's squared change from noise, for each kind, times the points that count
 LEAST_POINTS, _MANY_POINTS = 6144, 65_536
 _SLOW_ROUND_SECONDS = 0.2
 _POINTS_PER_TERM = 80
@@ -66,7 +66,7 @@ class Growth:
         self.lead: Exponents | None = None
         self.survey = Survey(shared, self.guide, spread)
         self.offers = Offers(shared, vocabulary, level)
-        self._neighbours = Neighbours(level, threshold)
+        self._neighbours = Neighbours(level, threshold, self.cores.quantum)
         self.last: Step | None = None
         self.is_held = False  # whether ψ only follows the state, and is never widened beyond it
         self.least_points = self._drawn = LEAST_POINTS
@@ -123,8 +123,9 @@ class Growth:
         self, model: SolvedModel, keep: int, points: tuple[Points, Points]
     ) -> dict[str, Array]:
         (fit, test), last, count = points, self.last, self.level + 2
-        size = len(model.trial.coefficients)
+        size, wanted = len(model.trial.coefficients), count + _SPARE_STATES
         if last:
+            wanted += min(last.crowd, _MOST_CROWD)
             below = self._neighbours.below(last.states)
             ground, scale = [*below, last.state][0], last.kinetic / (self.system.size - 1)
             zero, near = (
@@ -149,22 +150,25 @@ class Growth:
 
         def lowest(chosen: Array) -> tuple[Array, Array]:
             if last and is_slow(last, self.threshold):
-                found = matrices.lowest(chosen, count + 2 * _SPARE_STATES, near)
+                found = matrices.lowest(chosen, wanted + _SPARE_STATES, near)
                 return matrices.relaxed(chosen, found[1])
-            energies, vectors = matrices.lowest(chosen, count + _SPARE_STATES, near)
+            energies, vectors = matrices.lowest(chosen, wanted, near)
             is_real = (energies > self._floor) | (energies[-1] <= self._floor)
             return energies[is_real], vectors[is_real]
 
         order, gains = np.arange(size), np.ones(size)
-        states = judged(model, test, *lowest(order), count, self.spread)
+        states, contested, crowd = judged(model, test, *lowest(order), size, self.spread), 0.0, 0
         if self.system.size > 2:
-            order, gains = matrices.select(self._neighbours.targets(states), min(keep, size))
-            states = judged(model.part(order), test, *lowest(order), count, self.spread)
+            order, gains = matrices.select(self._neighbours.targets(states, last), min(keep, size))
+            states = judged(model.part(order), test, *lowest(order), size, self.spread)
+            contested = self._neighbours.contested(states, last)
+            crowd = len(self._neighbours.crowd(states, last))
         found = {
-            each.name: np.array([getattr(s, each.name) for s in states]) for each in fields(State)
+            each.name: [getattr(s, each.name) for s in states[:count]] for each in fields(State)
         }
-        each = model.cost_of(model.each_program)
-        return found | {"order": order, "gains": gains, "cost": np.array(each)}
+        more = {"order": order, "gains": gains, "contested": contested, "crowd": crowd}
+        more["cost"] = model.cost_of(model.each_program)
+        return {name: np.array(value) for name, value in (found | more).items()}
 
     def stage(self, compute: Stage) -> dict[str, Array]:
         self.rounds += 1
@@ -234,12 +238,14 @@ class Growth:
             gains[order],
             test,
             work,
+            contested=float(found["contested"]),
+            crowd=int(found["crowd"]),
             is_held=self.is_held,
             missed=missed,
         )
 
     def fitted(self, step: Step, stiffness: float, own: bool) -> tuple[Array, float]:
-        """A rest moved toward the state's density, and how far past its noise ln ψ had to go.
+        """A rest moved toward the state's density, and how far ln ψ had to go, or 0 if by noise.
 
         It is the guide's, or the trial's `own`.
         """
@@ -248,8 +254,7 @@ class Growth:
         logs = test.log_measure + 2 * self.shared.log_guide(now, test.positions)
         weights = np.exp(logs - logs.max()), wanted
         rest, change = self.cores.fit(rest, step.terms, weights, stiffness)
-        noise = _NOISY_SLOPES * len(self.system.kinds) * float(wanted @ wanted)
-        change = math.sqrt(max(change**2 - noise, 0.0))
+        change *= change**2 > _NOISE * len(self.system.kinds) * float(wanted @ wanted)
         if self._is_hemmed_in(step) and not self.is_held:
             return self.cores.widened(rest, step.reach(wanted)), max(change, 0.12)
         return rest, change

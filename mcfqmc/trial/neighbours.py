@@ -1,11 +1,16 @@
 """The levels beside the one that is sought. A basis must hold those below, or it miscounts."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from mcfqmc.arrays import Array
 from mcfqmc.trial.linear import State
+from mcfqmc.trial.solution import Solution
+
+_FURTHER = 4  # times the distance of a near level
+_FEWEST_POINTS = 30  # that carry a true level
 
 
 def lift(state: State, energy: float) -> float:
@@ -21,6 +26,7 @@ def _safe(state: State) -> float:
 class Neighbours:
     level: int
     threshold: float
+    quantum: float = math.inf  # of a trap
     _seen: dict[int, State] = field(default_factory=dict)  # each lower level at its best
 
     def lost(self, states: list[State]) -> float:
@@ -37,8 +43,36 @@ class Neighbours:
         """The lower levels, or those of earlier rounds if one is lost."""
         return list(self._seen.values()) if self.lost(states) else states[:-1]
 
-    def targets(self, states: list[State]) -> Array:
-        """The level, and the others only as well as is needed to count it right."""
+    def crowd(self, states: list[State], last: Solution | None) -> list[State]:
+        """Other levels of nearly the same energy, as in an oscillator's shell with a weak force.
+
+        A basis puts first the one that it holds best, and no walk is long enough to mend that.
+        """
+        if last is None or len(states) <= self.level:
+            return []
+        own = states[self.level]
+        near = min(0.05 * last.kinetic, 0.25 * self.quantum, 0.1 * (self.threshold - own.energy))
+        others = (
+            each
+            for each in states
+            if each is not own and each.points > _FEWEST_POINTS and each.error < _FURTHER * near
+        )
+        apart = {each: abs(each.energy - own.energy) for each in others}
+        # Where there is one, those that the basis holds poorly show up further off.
+        reach = _FURTHER * near * (min(apart.values(), default=math.inf) < near)
+        return [each for each in apart if apart[each] < reach]
+
+    def contested(self, states: list[State], last: Solution | None) -> float:
+        """How far the level may move once those of its crowd are known as well."""
+        if not (last and (crowd := self.crowd(states, last))):
+            return 0.0
+        doubts = np.array([each.error + each.spread**2 / last.scale for each in crowd])
+        apart = np.abs([each.energy - states[self.level].energy for each in crowd])
+        return float(np.max(3 * doubts - apart, initial=0.0).clip(max=self.quantum))
+
+    def targets(self, found: list[State], last: Solution | None) -> Array:
+        """The level and its crowd, and the others only as well as is needed to count it right."""
+        states, crowd = found[: self.level + 2], self.crowd(found, last)
         own = states[min(self.level, len(states) - 1)]
         weights = [
             1.0
@@ -50,4 +84,5 @@ class Neighbours:
             weights[-1] *= 1e-3
         elif states[-1] is not own:
             weights[-1] *= 0.03
-        return np.sqrt(weights)[:, None] * np.array([each.coefficients for each in states])
+        rows = dict(zip(states, weights, strict=True)) | dict.fromkeys(crowd, 0.5)
+        return np.array([math.sqrt(weight) * each.coefficients for each, weight in rows.items()])

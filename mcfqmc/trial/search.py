@@ -126,11 +126,12 @@ class SolvedSearch:
             return False
         if best.state.energy - 2.5 * best.doubt > self._bar:
             return False
-        if self._is_unclear(best) and spent < _CLEARING_SECONDS:
+        is_alike = best.crowd and 2 * (best.contested + best.doubt) < error  # any of them will do
+        if self._is_unclear(best) and not is_alike and spent < _CLEARING_SECONDS:
             return True
         if best.state.energy - 3 * best.doubt > growth.threshold:
             return False
-        is_coarse = truncation(best, growth.threshold) > error
+        is_coarse = truncation(best, growth.threshold) + 2 * best.contested > error
         return spent < effort.seconds and (is_coarse or saving(best, error) > price)
 
     def _is_slack(self, best: Step, effort: Effort) -> bool:
@@ -256,6 +257,8 @@ class SolvedSearch:
             share = walk_seconds(last, 1.0) / (walk_seconds(best, 1.0) or math.inf)
             share *= is_worth and not self._is_unclear(best)
             is_gain = share < 1 and is_better(last, best)
+            if (doubt := best.contested + best.doubt) < 2 * max(best.contested, last.contested):
+                is_gain, share = last.contested + last.doubt < doubt, 0.0
             is_gain &= not (growth.is_held and growth.is_spread_out(last))
             self._is_falling &= _has_fallen(last, best, effort)
             misses += not is_gain or share > _SLIGHT_GAIN

@@ -56,7 +56,7 @@ class Solution:
     states: list[State]  # the level and those below
     next_energy: float  # an upper limit of the next level's
     kinetic: float
-    contested: float = field(default=0.0, kw_only=True)  # how far below it another L or S may lie
+    contested: float = field(default=0.0, kw_only=True)  # how far below it a rival level may lie
     is_held: bool = field(default=False, kw_only=True)  # together, so it shows no level unbound
 
     @property

@@ -38,6 +38,7 @@ class Step(Solution):
     test: Points
     seconds: float  # that the round took, as counted from its work
     missed: float = field(default=0.0, kw_only=True)  # of the error: what more points do not mend
+    crowd: int = field(default=0, kw_only=True)  # other levels of nearly its energy
 
     @property
     def trial(self) -> SolvedTrial:

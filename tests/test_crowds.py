@@ -1,0 +1,53 @@
+"""Levels of nearly the same energy, which a weak force leaves in an oscillator's shell."""
+
+import math
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from mcfqmc.trial.linear import State
+from mcfqmc.trial.neighbours import Neighbours
+from tests.helpers import assert_energy, solved
+
+LAST = SimpleNamespace(kinetic=4.0, scale=10.0)
+
+
+def levels(*rows):
+    """From each one's energy and spread."""
+    units, density = np.eye(len(rows)), np.full(1000, 1e-3)
+    return [State(unit, e, 0.0, s, density) for unit, (e, s) in zip(units, rows, strict=True)]
+
+
+@pytest.mark.parametrize(
+    ("following", "threshold", "quantum", "expected"),
+    [
+        ((1.01, 0.3), math.inf, 1.0, 0.017),
+        ((1.01, 0.1), math.inf, 1.0, 0.0),  # known well enough
+        ((2.0, 3.0), math.inf, 1.0, 0.0),  # another shell's
+        ((1.01, 0.3), math.inf, 0.01, 0.0),  # the same, in a weaker trap
+        ((1.01, 0.3), 1.02, math.inf, 0.0),  # they always crowd toward a threshold
+    ],
+)
+def test_a_poorly_known_neighbour_may_lie_below(following, threshold, quantum, expected):
+    found = Neighbours(0, threshold, quantum).contested(levels((1.0, 0.01), following), LAST)
+    assert found == pytest.approx(expected)
+
+
+def test_terms_are_chosen_for_the_whole_crowd():
+    states = levels((1.0, 0.01), (1.01, 0.1), (1.5, 0.5), (3.0, 0.5))
+    weights = np.sum(Neighbours(0, math.inf, 1.0).targets(states, LAST) ** 2, axis=0)
+    assert weights == pytest.approx([1, 0.5, 0.5, 0])
+
+
+@pytest.mark.slow
+def test_the_lowest_of_eight_levels_within_four_hundredths_of_a_quantum():
+    """By correlated Gaussians. Another of the eight, at 0.45415, is the easiest for a basis."""
+    fermions = {"name": "a", "count": 3, "statistics": "fermion", "total_spin": 1.5}
+    potential = [
+        {"form": "power", "power": 2, "strength": 0.004602, "acts_on": "particles"},
+        {"form": "gaussian", "strength": -0.05182, "range": 1.475},
+    ]
+    spec = {"system": {"hbar2_over_m": 0.2502, "particles": [fermions]}, "potential": potential}
+    result = solved(spec, angular_momentum=2, parity="odd", state=1, target_error=5e-5)
+    assert_energy(result, 0.453135, 7e-5, 1.5e-5)
