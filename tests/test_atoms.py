@@ -1,0 +1,69 @@
+"""Atoms and molecules with an inner shell and several electrons outside it."""
+
+import math
+
+import numpy as np
+import pytest
+
+from mcfqmc.memo import forgetful
+from mcfqmc.physics import binding
+from mcfqmc.physics.hamiltonian import Hamiltonian
+from mcfqmc.spec.load import load_spec
+from mcfqmc.trial.thresholds import Thresholds
+from tests.helpers import assert_energy, solved
+
+
+def particle(name, charge, mass=math.inf, count=1, **keys):
+    mass = mass if math.isinf(mass) else f"{mass} m_e"
+    return {"name": name, "charge": charge, "mass": mass, "count": count, **keys}
+
+
+def electrons(count):
+    return particle("e", -1, 1, count, statistics="fermion")
+
+
+def charges(*particles, **keys):
+    units = {"energy": "hartree", "length": "bohr"}
+    return {"units": units, "system": {"particles": list(particles)}, **keys}
+
+
+def hamiltonian_of(spec):
+    return Hamiltonian.from_spec(load_spec(spec).spec)
+
+
+PULL = [{"form": "gaussian", "strength": -1, "range": 1, "acts_on": "triples"}]
+
+
+@pytest.mark.parametrize(
+    ("spec", "expected"),
+    [
+        (charges(particle("He", 2), electrons(2)), -4.0),
+        (charges(particle("p", 1, 1), electrons(2)), -0.75),  # each bond has 2/3 of its T
+        (charges(particle("p", 1, 1), electrons(2), potential=PULL), -math.inf),
+    ],
+)
+def test_the_lower_bound_of_hall_and_post(spec, expected):
+    assert binding.lower_bound(hamiltonian_of(spec)) == pytest.approx(expected, rel=1e-5)
+
+
+def test_a_break_up_that_cannot_be_the_lowest_is_not_solved(monkeypatch):
+    """With each cluster's energy made up from its lower bound, so that no search is needed."""
+    asked = []
+
+    def solve(thresholds, cluster, *_):
+        asked.append(str(cluster))
+        energy = 0.5 * binding.lower_bound(thresholds._of(cluster))
+        return {"level": np.array([energy, 0.0, math.inf])}
+
+    monkeypatch.setattr(Thresholds, "_solve", solve)
+    spec = charges(particle("Li", 3), particle("p", 1, 1836), electrons(4))
+    Thresholds(hamiltonian_of(spec), map, forgetful).lowest()
+    assert "(1 Li, 4 e)" in asked
+    assert "(1 p, 4 e)" not in asked
+
+
+@pytest.mark.slow
+def test_boron():
+    """By correlated Gaussians: Bubin and Adamowicz, Phys. Rev. A 83, 022505 (2011)."""
+    spec = charges(particle("B", 5), electrons(5), angular_momentum=1, target_error=0.003)
+    assert_energy(solved(spec), -24.65387, 0.005, 1e-5)
