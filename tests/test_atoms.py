@@ -52,7 +52,7 @@ def test_a_break_up_that_cannot_be_the_lowest_is_not_solved(monkeypatch):
 
     def solve(thresholds, cluster, *_):
         asked.append(str(cluster))
-        energy = 0.5 * binding.lower_bound(thresholds._of(cluster))
+        energy = max(0.5 * binding.lower_bound(thresholds._of(cluster)), -8.0)
         return {"level": np.array([energy, 0.0, math.inf])}
 
     monkeypatch.setattr(Thresholds, "_solve", solve)
@@ -64,6 +64,6 @@ def test_a_break_up_that_cannot_be_the_lowest_is_not_solved(monkeypatch):
 
 @pytest.mark.slow
 def test_boron():
-    """By correlated Gaussians: Bubin and Adamowicz, Phys. Rev. A 83, 022505 (2011)."""
+    """The energy from correlated Gaussians, as public code quotes it."""
     spec = charges(particle("B", 5), electrons(5), angular_momentum=1, target_error=0.003)
     assert_energy(solved(spec), -24.65387, 0.005, 1e-5)
