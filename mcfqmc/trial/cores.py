@@ -1,4 +1,4 @@
-"""Products of the pair functions of `trial.pair`, and fits of their rests to a density."""
+"""Products of the pair functions of `trial.pair`, and the rests that they may have."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -14,8 +14,7 @@ from mcfqmc.physics import radial
 from mcfqmc.physics.exact import RadialProblem, breaks
 from mcfqmc.physics.forces import summed, tabled_forces
 from mcfqmc.physics.hamiltonian import Hamiltonian
-from mcfqmc.trial.bounded import bounded_step
-from mcfqmc.trial.contacts import SHORT, contact_range, trap_size
+from mcfqmc.trial.contacts import contact_range, trap_size
 from mcfqmc.trial.deltas import deltas
 from mcfqmc.trial.exponents import compile_exponents
 from mcfqmc.trial.jastrow import starting_size
@@ -30,9 +29,6 @@ from mcfqmc.trial.pair import (
     with_well,
 )
 from mcfqmc.trial.stars import compile_stars
-
-_LARGEST_CHANGE = 0.7  # the standard deviation of one step's change of ln ψ
-_FROZEN = 1e6  # the stiffness of a slope that is not to change
 
 
 @dataclass(frozen=True, eq=False)
@@ -241,7 +237,7 @@ class Cores:
             matrix = shapes @ shapes.T + np.pad(0.01 * core.roughness, (0, 1))
             rows.append(np.linalg.solve(matrix, shapes @ (-0.5 * (r / width) ** 2 - outside))[:-1])
         rest = np.array(rows)
-        return rest + np.minimum(self._most(rest, np.full(len(rest), 2 * width)), 0)
+        return rest + np.minimum(self.most_steps(rest, np.full(len(rest), 2 * width)), 0)
 
     def carried(self, rest: Array, other: "Cores") -> Array:
         """A rest for another Hamiltonian's pairs, changed so that u keeps its tail with these.
@@ -270,7 +266,7 @@ class Cores:
             means.append(distances[:, own].mean(axis=1))
         return np.hstack(sums), np.array(means)
 
-    def _most(self, rest: Array, reach: Array) -> Array:
+    def most_steps(self, rest: Array, reach: Array) -> Array:
         """The largest steps that leave ψ falling off, past the distances that are usual."""
         system, most = self.hamiltonian.system, np.full(rest.shape, np.inf)
         for kind, core in enumerate(self.kinds):
@@ -292,56 +288,6 @@ class Cores:
         ends = np.array([np.append(np.sum(core.hinges, axis=0), np.inf) for core in self.kinds])
         ends[:, LINEAR] = np.inf
         return np.asarray(ends <= 2.5 * reach[:, None])
-
-    def fit(
-        self,
-        rest: Array,
-        terms: tuple[Array, Array],
-        weights: tuple[Array, Array],
-        stiffness: float,
-    ) -> tuple[Array, float]:
-        """A rest that gives points of the first weights the second, and how far ln ψ had to go."""
-        (sums, means), (now, wanted), changes, rests = terms, weights, [], [rest]
-        for _ in range(6):
-            now = now / now.sum()
-            if not np.isfinite(now + wanted).all():  # the last step has left the points behind
-                return rests[max(len(rests) - 2, 0)], 1.0
-            new, change = self._towards(rest, sums, (now, wanted), means @ wanted, stiffness)
-            exponent = 2 * sums @ (new - rest).ravel()
-            rest, now = new, now * np.exp(exponent - exponent.max())
-            changes.append(change)
-            rests.append(rest)
-            if change < 0.05:
-                break
-        return rest, changes[0]
-
-    def _towards(
-        self, rest: Array, sums: Array, weights: tuple[Array, Array], reach: Array, stiffness: float
-    ) -> tuple[Array, float]:
-        """A Newton step of the likelihood of one density under another, and the full step's size.
-
-        `weights` are those of the same points now and as wanted, each normalised. `reach` is each
-        kind's mean distance. `stiffness` holds u in check where there are no points.
-        """
-        (now, wanted), system = weights, self.hamiltonian.system
-        sums = sums - now @ sums
-        covariance = (sums.T * (0.7 * now + 0.3 * wanted)) @ sums
-        # SciPy's block_diag would do, but every run loads this file, and SciPy is slow to import.
-        blocks = np.array([core.roughness for core in self.kinds])
-        # Well inside the system a contact's solved wave is right, and noise would spoil it.
-        for kind in np.flatnonzero(self.contacts):
-            ends = np.append(np.sum(self.kinds[kind].hinges, axis=0), np.inf)
-            blocks[kind] += np.diag(ends < SHORT * reach[kind]) * _FROZEN * reach[kind] ** 2
-        counts = np.diag(np.bincount(system.pairs[:, 2]))
-        penalty = stiffness * np.einsum("kl,kij->kilj", counts, blocks).reshape(covariance.shape)
-        pull, matrix = 2 * wanted @ sums - penalty @ rest.ravel(), 4 * covariance + penalty
-        scale = np.diag(matrix) ** -0.5
-        matrix = matrix * scale * scale[:, None] + 1e-12 * np.eye(len(scale))
-        most = self._most(rest, reach).ravel()
-        step = scale * bounded_step(matrix, pull * scale, most / scale)
-        change = float(np.sqrt(step @ covariance @ step))
-        step = np.minimum(step * min(1, _LARGEST_CHANGE / max(change, 1e-12)), most)
-        return rest + step.reshape(rest.shape), change
 
     def widened(self, rest: Array, reach: Array) -> Array:
         """With the tails of the widest kinds of pair about twice as long."""

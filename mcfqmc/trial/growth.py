@@ -23,6 +23,7 @@ from mcfqmc.trial.mixer import Survey, spacing
 from mcfqmc.trial.neighbours import Neighbours, lift
 from mcfqmc.trial.offers import Offers
 from mcfqmc.trial.points import Points, scatter
+from mcfqmc.trial.rest_fit import fit_rest
 from mcfqmc.trial.selection import Matrices, Penalty
 from mcfqmc.trial.slow import is_slow, outer_share, points_to_settle
 from mcfqmc.trial.solution import RESOLVED, break_up_scale, fragments_binding, range_scale
@@ -253,7 +254,7 @@ class Growth:
         rest, now = (step.trial.rest, step.model.guide) if own else (self.guide, self.walked)
         logs = test.log_measure + 2 * self.shared.log_guide(now, test.positions)
         weights = np.exp(logs - logs.max()), wanted
-        rest, change = self.cores.fit(rest, step.terms, weights, stiffness)
+        rest, change = fit_rest(self.cores, rest, step.terms, weights, stiffness)
         change *= change**2 > _NOISE * len(self.system.kinds) * float(wanted @ wanted)
         if self._is_hemmed_in(step) and not self.is_held:
             return self.cores.widened(rest, step.reach(wanted)), max(change, 0.12)
@@ -319,7 +320,7 @@ class Growth:
         wanted = 0.6 * step.state.density + 0.4 * squares / (squares.sum() + 1e-300)
         logs = test.log_measure + 2 * self.shared.log_guide(model.walked, test.positions)
         both = np.exp(logs - logs.max()), wanted / wanted.sum()
-        guide = self.cores.fit(model.trial.guide, step.terms, both, 0.1)[0]
+        guide = fit_rest(self.cores, model.trial.guide, step.terms, both, 0.1)[0]
         return replace(
             step, model=self._levelled(replace(model.trial, guide=guide), test, step.state)
         )
@@ -343,8 +344,8 @@ class Growth:
                 self.shared.guide(self.guide), points.positions
             )
             weights = np.exp(logs - logs.max()), wanted / wanted.sum()
-            self.guide, change = self.cores.fit(
-                self.guide, self.cores.terms(points.positions), weights, 1.0
+            self.guide, change = fit_rest(
+                self.cores, self.guide, self.cores.terms(points.positions), weights, 1.0
             )
             if change < 0.2:
                 break

@@ -17,6 +17,7 @@ from mcfqmc.trial.metropolis import relaxation, rounded_size
 from mcfqmc.trial.mixer import Mixers, Survey, closing
 from mcfqmc.trial.model import Values
 from mcfqmc.trial.points import Points
+from mcfqmc.trial.rest_fit import fit_rest
 from mcfqmc.trial.solved import SolvedModel
 
 _SURVEYED, _STORED = 24_576, 128
@@ -46,7 +47,7 @@ def _best(
     terms += 0.1 * norms
     now = _shares(points.log_measure + 2 * model.shared.log_guide(model.walked, points.positions))
     wanted, functions = (terms + 0.3 * norms) / 1.4, shared.rest_terms(points.positions)
-    rest = shared.cores.fit(model.trial.guide, functions, (now, wanted), 0.1)[0]
+    rest = fit_rest(shared.cores, model.trial.guide, functions, (now, wanted), 0.1)[0]
     plain, close = (
         shared.log_guide(shared.guide(rest, model.trial.lead, each), points.positions)
         for each in (0.0, 1.0)

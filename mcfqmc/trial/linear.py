@@ -17,6 +17,7 @@ _CHUNK = 512
 _CHEAP_TASK = 4 * _CHUNK
 _SPARE_STATES = 7
 _FEW_POINTS = 60
+FEWEST_POINTS = 30  # that carry a state; one on fewer has run away, and its energy means nothing
 _LEAST_WEIGHT = 0.03  # of a point, over the mean
 _LEAST_SIZE = 1e-14  # of a direction, over the largest
 

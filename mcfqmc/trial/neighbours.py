@@ -6,11 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mcfqmc.arrays import Array
-from mcfqmc.trial.linear import State
+from mcfqmc.trial.linear import FEWEST_POINTS, State
 from mcfqmc.trial.solution import Solution
 
 _FURTHER = 4  # times the distance of a near level
-_FEWEST_POINTS = 30  # that carry a true level
 
 
 def lift(state: State, energy: float) -> float:
@@ -55,7 +54,7 @@ class Neighbours:
         others = (
             each
             for each in states
-            if each is not own and each.points > _FEWEST_POINTS and each.error < _FURTHER * near
+            if each is not own and each.points > FEWEST_POINTS and each.error < _FURTHER * near
         )
         apart = {each: abs(each.energy - own.energy) for each in others}
         # Where there is one, those that the basis holds poorly show up further off.

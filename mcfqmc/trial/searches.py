@@ -14,13 +14,13 @@ from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.streams import Spread
 from mcfqmc.trial.ground import GroundSearch, Rivals
 from mcfqmc.trial.jastrow import starting_size
+from mcfqmc.trial.linear import FEWEST_POINTS
 from mcfqmc.trial.model import Model
 from mcfqmc.trial.optimiser import SeriesSearch
 from mcfqmc.trial.slow import NEAR, has_heavy_pair
 from mcfqmc.trial.solution import Effort, Search, Solution
 
 _SOFTEST_CORE = 5.0  # e-foldings of a wave inside it
-_FEWEST_POINTS = 30  # that carry a state; one on fewer has run away, and its energy means nothing
 
 
 def why_no_series(hamiltonian: Hamiltonian) -> str | None:
@@ -73,7 +73,7 @@ def is_clear(found: Solution, level: int, threshold: float) -> bool:
         return False
     if found.model.system.size == 2:
         return state.spread < 0.02 * gap
-    if state.points < _FEWEST_POINTS:
+    if state.points < FEWEST_POINTS:
         return False
     return gap > max(0.1 * abs(state.energy), NEAR * found.kinetic, 10 * found.doubt)
 

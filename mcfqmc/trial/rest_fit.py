@@ -1,0 +1,68 @@
+"""The fit of the pair functions' rests to a density."""
+
+import numpy as np
+
+from mcfqmc.arrays import Array
+from mcfqmc.trial.bounded import bounded_step
+from mcfqmc.trial.contacts import SHORT
+from mcfqmc.trial.cores import Cores
+
+_LARGEST_CHANGE = 0.7  # the standard deviation of one step's change of ln ψ
+_FROZEN = 1e6  # the stiffness of a slope that is not to change
+
+
+def fit_rest(
+    cores: Cores,
+    rest: Array,
+    terms: tuple[Array, Array],
+    weights: tuple[Array, Array],
+    stiffness: float,
+) -> tuple[Array, float]:
+    """A rest that gives points of the first weights the second, and how far ln ψ had to go."""
+    (sums, means), (now, wanted), changes, rests = terms, weights, [], [rest]
+    for _ in range(6):
+        now = now / now.sum()
+        if not np.isfinite(now + wanted).all():  # the last step has left the points behind
+            return rests[max(len(rests) - 2, 0)], 1.0
+        new, change = _towards(cores, rest, sums, (now, wanted), means @ wanted, stiffness)
+        exponent = 2 * sums @ (new - rest).ravel()
+        rest, now = new, now * np.exp(exponent - exponent.max())
+        changes.append(change)
+        rests.append(rest)
+        if change < 0.05:
+            break
+    return rest, changes[0]
+
+
+def _towards(
+    cores: Cores,
+    rest: Array,
+    sums: Array,
+    weights: tuple[Array, Array],
+    reach: Array,
+    stiffness: float,
+) -> tuple[Array, float]:
+    """A Newton step of the likelihood of one density under another, and the full step's size.
+
+    `weights` are those of the same points now and as wanted, each normalised. `reach` is each
+    kind's mean distance. `stiffness` holds u in check where there are no points.
+    """
+    (now, wanted), system = weights, cores.hamiltonian.system
+    sums = sums - now @ sums
+    covariance = (sums.T * (0.7 * now + 0.3 * wanted)) @ sums
+    # SciPy's block_diag would do, but every run loads this file, and SciPy is slow to import.
+    blocks = np.array([core.roughness for core in cores.kinds])
+    # Well inside the system a contact's solved wave is right, and noise would spoil it.
+    for kind in np.flatnonzero(cores.contacts):
+        ends = np.append(np.sum(cores.kinds[kind].hinges, axis=0), np.inf)
+        blocks[kind] += np.diag(ends < SHORT * reach[kind]) * _FROZEN * reach[kind] ** 2
+    counts = np.diag(np.bincount(system.pairs[:, 2]))
+    penalty = stiffness * np.einsum("kl,kij->kilj", counts, blocks).reshape(covariance.shape)
+    pull, matrix = 2 * wanted @ sums - penalty @ rest.ravel(), 4 * covariance + penalty
+    scale = np.diag(matrix) ** -0.5
+    matrix = matrix * scale * scale[:, None] + 1e-12 * np.eye(len(scale))
+    most = cores.most_steps(rest, reach).ravel()
+    step = scale * bounded_step(matrix, pull * scale, most / scale)
+    change = float(np.sqrt(step @ covariance @ step))
+    step = np.minimum(step * min(1, _LARGEST_CHANGE / max(change, 1e-12)), most)
+    return rest + step.reshape(rest.shape), change
