@@ -1,7 +1,8 @@
 """Pair operators that act on all of P at once: x_0 = P, x_l = P + U_l x_{l-1}, and χ = ψ x_last.
 
-U = Σ g × a constant matrix. A coupling's g is a sum of exp(-a r²), times a (3 r_a r_b - δ_ab r²) if
-it has axes. With U_l = U / (layers + 1 - l) this would be the series of exp U.
+U = Σ g × a constant matrix. A coupling's g is a sum of exp(-a r²) and of its family's tabled
+function. If it has axes, that is times 3 r_a r_b - δ_ab r², and each Gaussian times its a too. With
+U_l = U / (layers + 1 - l) this would be the series of exp U.
 
 The x are vectors in the trial's own spin-isospin space, which is smaller than the walk's. They
 follow the components in `Work.jets`. A root, scaled as in `_rescale`, passes through a U just as a
@@ -18,7 +19,7 @@ from mcfqmc.kernels.jit import inline, routine
 from mcfqmc.kernels.layout import Work
 from mcfqmc.kernels.operators import NO_AXIS
 from mcfqmc.kernels.simd import Vector, full, lanes
-from mcfqmc.kernels.tables import Sparse, TabledGuide
+from mcfqmc.kernels.tables import Sparse, TabledGuide, cubic, locate
 
 SPARE_VECTORS = 4  # beside the x of each layer: P, two roots and their sum
 
@@ -28,7 +29,8 @@ Triple = tuple[Vector, Vector, Vector]
 class Dressing(NamedTuple):
     size: int  # of the trial's own space
     rates: Array  # (n,) the a
-    numbers: Array  # (layers, families, n) the coefficients
+    numbers: Array  # (layers, families, n + 1) the coefficients
+    splines: Array  # one group: each family's function, with two derivatives by r²
     matrices: Sparse  # a family in each coupling's place of a table; `size` rows for each coupling
     embedding: Sparse  # a row for each component
 
@@ -42,15 +44,15 @@ class Dressed(NamedTuple):
 
 def scratch_rows(dressing: Dressing) -> int:
     """That it needs at the end of `Work.couplings`."""
-    return dressing.size * (dressing.size + 2) + len(dressing.rates)
+    return dressing.size * (dressing.size + 2) + len(dressing.rates) + dressing.numbers.shape[1]
 
 
 @inline
 def _scratch(dressing: Dressing, work: Work) -> tuple[int, int, int]:
-    """Where a dense matrix, two vectors of slopes, and a pair's Gaussians start."""
-    gaussians = len(work.couplings) - len(dressing.rates)
-    slopes = gaussians - 2 * dressing.size
-    return slopes - dressing.size * dressing.size, slopes, gaussians
+    """Where a dense matrix, two vectors of slopes, and a pair's radial functions start."""
+    radials = len(work.couplings) - len(dressing.rates) - dressing.numbers.shape[1]
+    slopes = radials - 2 * dressing.size
+    return slopes - dressing.size * dressing.size, slopes, radials
 
 
 @inline
@@ -81,14 +83,19 @@ def _slopes(guide: TabledGuide, work: Work, p: int, first: int, count: int, out:
 
 
 @routine
-def _gaussians(dressing: Dressing, work: Work, p: int) -> None:
-    """Each with its first two derivatives by r²."""
+def _radials(guide: TabledGuide, dressing: Dressing, work: Work, p: int) -> None:
+    """The Gaussians and then the tabled functions, each with its first two derivatives by r²."""
     out, r, first = lanes(work.couplings), lanes(work.pair)[p, 0], _scratch(dressing, work)[2]
     for n in range(len(dressing.rates)):
         rate = dressing.rates[n]
         value = exp(-rate * r * r)
         out[first + n, 0], out[first + n, 1] = value, -rate * value
         out[first + n, 2] = (rate * rate) * value
+    first, count = first + len(dressing.rates), 3 * dressing.numbers.shape[1]
+    cell, place = locate(r * r * guide.scale)
+    cell *= 1.0 * count
+    for n in range(count):
+        out[first + n // 3, n % 3] = cubic(dressing.splines, n, cell, place)
 
 
 @routine
@@ -116,9 +123,10 @@ def _coupling(
 
 
 @inline
-def _gaussian(dressing: Dressing, work: Work, n: int, a: int, weight: float) -> Triple:
-    f, row = lanes(work.couplings), _scratch(dressing, work)[2] + n
-    weight *= 1.0 if a == NO_AXIS else dressing.rates[n]
+def _radial(dressing: Dressing, work: Work, family: int, n: int, a: int, weight: float) -> Triple:
+    f, is_tabled = lanes(work.couplings), n == len(dressing.rates)
+    row = _scratch(dressing, work)[2] + n + is_tabled * family
+    weight *= 1.0 if a == NO_AXIS or is_tabled else dressing.rates[n]
     return weight * f[row, 0], weight * f[row, 1], weight * f[row, 2]
 
 
@@ -135,11 +143,11 @@ def _add_layer(
         p, family = matrices.couplings[n, 0], matrices.couplings[n, 1]
         a, b = matrices.couplings[n, 2], matrices.couplings[n, 3]
         if n == 0 or p != matrices.couplings[n - 1, 0]:
-            _gaussians(dressing, work, p)
+            _radials(guide, dressing, work, p)
             _slopes(guide, work, p, x, size, slopes)
         radial = full(0.0), full(0.0), full(0.0)
-        for m in range(len(dressing.rates)):
-            own = _gaussian(dressing, work, m, a, dressing.numbers[layer, family, m])
+        for m in range(dressing.numbers.shape[2]):
+            own = _radial(dressing, work, family, m, a, dressing.numbers[layer, family, m])
             radial = radial[0] + own[0], radial[1] + own[1], radial[2] + own[2]
         g, image, slope = _coupling(guide, work, p, a, b, radial)
         i, j = 2 + 3 * guide.pairs[p, 0], 2 + 3 * guide.pairs[p, 1]
@@ -211,7 +219,7 @@ def _changes(
     """Add bra · B and bra · H B to the last rows of `terms`, for each of a layer's parameters."""
     jets, spare, matrices = lanes(work.jets), lanes(work.couplings), dressing.matrices
     size, x, (dense, slopes, _) = dressing.size, vector(dressing, layer), _scratch(dressing, work)
-    count, families = len(dressing.rates), dressing.numbers.shape[1]
+    _, families, count = dressing.numbers.shape
     for row in range(size):
         for c in range(size):
             total = full(0.0)
@@ -223,7 +231,7 @@ def _changes(
         p, family = matrices.couplings[n, 0], matrices.couplings[n, 1]
         a, b = matrices.couplings[n, 2], matrices.couplings[n, 3]
         if n == 0 or p != matrices.couplings[n - 1, 0]:
-            _gaussians(dressing, work, p)
+            _radials(guide, dressing, work, p)
             _slopes(guide, work, p, x, size, slopes)
             _slopes(guide, work, p, root, size, slopes + size)
         value, image, dx, dy, dz = full(0.0), full(0.0), full(0.0), full(0.0), full(0.0)
@@ -244,7 +252,8 @@ def _changes(
                 dz += bra * spare[slopes + c, 2] + ket * spare[own, 2]
         first = len(terms) - dressing.numbers.size + (layer * families + family) * count
         for m in range(count):
-            g, bend, slope = _coupling(guide, work, p, a, b, _gaussian(dressing, work, m, a, 1.0))
+            radial = _radial(dressing, work, family, m, a, 1.0)
+            g, bend, slope = _coupling(guide, work, p, a, b, radial)
             total = g * image + bend * value + 2.0 * _dot(slope, (dx, dy, dz))
             lanes(terms)[first + m, 0] += g * value
             lanes(terms)[first + m, 1] -= guide.kinetic * total

@@ -39,6 +39,16 @@ def cubics(values: Array) -> Array:
     return rows.reshape(-1, 4)
 
 
+def integrals(values: Array, r: Array) -> tuple[Array, Array]:
+    """Of a function at the first cells' `radii`: up to each of them, and from each to the end."""
+    squares, powers = (r * r).reshape(-1, 4), np.arange(4, 0, -1)
+    widths = (squares[:, 3] - squares[:, 0]) / (_NODES[3] - _NODES[0])
+    terms = (values / (2 * r)).reshape(-1, 4) @ _TO_CUBIC * widths[:, None] / powers
+    partial, whole = terms @ _NODES ** powers[:, None], terms.sum(axis=1, keepdims=True)
+    before, after = np.cumsum(whole, axis=0) - whole, np.cumsum(whole[::-1], axis=0)[::-1]
+    return (before + partial).ravel(), (after - partial).ravel()
+
+
 class Exponent(NamedTuple):
     """Q and the shells; see `kernels.exponents`."""
 

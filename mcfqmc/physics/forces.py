@@ -33,7 +33,17 @@ def _spin_orbit() -> Iterator[Part]:
         yield ((a + 1) % 3, (a + 2) % 3), -0.5j * (spin_of(0, a) + spin_of(1, a))
 
 
-def _isospin_factor(term: Term) -> Array:
+def central_operator(term: Term) -> Array:
+    """(16, 16), and zero for a term that is not central."""
+    if term.operator in NONCENTRAL:
+        return np.zeros((16, 16))
+    return pair_operator(term.operator or term.channel, term.between)
+
+
+def isospin_factor(term: Term, kind: str) -> Array:
+    """The same for what multiplies a `kind` of operator, "tensor" or "spin_orbit"."""
+    if not str(term.operator).startswith(kind):
+        return np.zeros((16, 16))
     return pair_operator("tau_tau" if str(term.operator).endswith("_tau") else None, term.between)
 
 
@@ -49,19 +59,14 @@ def _reduced(operators: Array, simple: list[Array]) -> Iterator[tuple[Array, Arr
 
 def _families(hamiltonian: Hamiltonian, mask: Array) -> Iterator[tuple[bool, Radial, list[Part]]]:
     """Each radial function of the spin-dependent V, with its parts, and whether it is L·S."""
-    terms, nothing = hamiltonian.pair_terms, np.zeros((16, 16))
-    central = [
-        nothing
-        if term.operator in NONCENTRAL
-        else pair_operator(term.operator or term.channel, term.between)
-        for term in terms
-    ]
+    terms = hamiltonian.pair_terms
+    central = [central_operator(term) for term in terms]
     rest = np.array(central) - hamiltonian.shares[0][:, None, None] * np.eye(16)
     simple = [OPERATORS[name] for name in _EXCHANGES]
     for operator, share in _reduced(rest * mask[:, None, None], simple):
         yield False, weighted_sum(terms, share), [((NO_AXIS, NO_AXIS), operator)]
     for name, parts in (("tensor", tensor_parts), ("spin_orbit", _spin_orbit)):
-        own = [_isospin_factor(t) if str(t.operator).startswith(name) else nothing for t in terms]
+        own = [isospin_factor(term, name) for term in terms]
         for factor, share in _reduced(np.array(own) * mask[:, None, None], simple[::2]):
             found = [(axes, operator @ factor) for axes, operator in parts()]
             yield name == "spin_orbit", weighted_sum(terms, share), found

@@ -90,7 +90,7 @@ class Exponents:
     triangles: Array  # (n,) see `trial.exponents`
     shells: Array  # (n, P, width)
     rates: Array = field(default_factory=lambda: np.zeros(0))
-    operators: Array = field(default_factory=lambda: np.zeros((0, 0, 0)))  # layer, family, rate
+    operators: Array = field(default_factory=lambda: np.zeros((0, 0, 0)))  # layer, family, radial
     stars: Stars | None = None  # a further part of Q
 
 

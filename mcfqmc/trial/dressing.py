@@ -7,17 +7,21 @@ from dataclasses import replace
 import numpy as np
 
 from mcfqmc.arrays import Array
+from mcfqmc.kernels import tables
 from mcfqmc.kernels.dressing import Dressing
 from mcfqmc.kernels.operators import NO_AXIS
 from mcfqmc.kernels.tables import Sparse
-from mcfqmc.physics.forces import Part, tensor_parts
-from mcfqmc.physics.hamiltonian import Hamiltonian
+from mcfqmc.physics.forces import Part, central_operator, isospin_factor, tensor_parts
+from mcfqmc.physics.hamiltonian import Hamiltonian, weighted_sum
 from mcfqmc.physics.spin import OPERATORS
 from mcfqmc.physics.spinors import Spinors
 from mcfqmc.records import Exponents, Structure
+from mcfqmc.trial.cores import Cores
+from mcfqmc.trial.responses import response
 
 _LAYERS, _GAUSSIANS = 2, 16
 _NARROWEST = 0.25  # of the pair's length
+_TENSOR_CHANNELS = "triplet_even", "triplet_odd"
 
 
 def is_dressable(hamiltonian: Hamiltonian) -> bool:
@@ -30,15 +34,33 @@ def _families(hamiltonian: Hamiltonian) -> list[list[Part]]:
     spin, isospin = OPERATORS["spin_exchange"], OPERATORS["isospin_exchange"]
     odd = OPERATORS["triplet_odd"] + OPERATORS["singlet_odd"]
     found = [[((NO_AXIS, NO_AXIS), each)] for each in (spin, isospin, odd)]
-    for channel in () if hamiltonian.is_central else ("triplet_even", "triplet_odd"):
+    for channel in () if hamiltonian.is_central else _TENSOR_CHANNELS:
         found.append([(axes, each @ OPERATORS[channel]) for axes, each in tensor_parts()])
     return found
+
+
+@functools.lru_cache(maxsize=2)
+def _responses(hamiltonian: Hamiltonian, length: float, unit: float) -> Array:
+    """The tables of each family's response to its own part of the force."""
+    terms, kinetic = hamiltonian.pair_terms, hamiltonian.system.pair_kinetic(0)
+    even, odd = (OPERATORS[f"triplet_{p}"] + OPERATORS[f"singlet_{p}"] for p in ("even", "odd"))
+    probes = [OPERATORS[name] @ even / 6 for name in ("spin_exchange", "isospin_exchange")]
+    central = np.array([central_operator(term) for term in terms])
+    parts = [(central, probe, 0) for probe in (*probes, odd / 10 - even / 6)]
+    tensor = np.array([isospin_factor(term, "tensor") for term in terms])
+    for channel in () if hamiltonian.is_central else _TENSOR_CHANNELS:
+        parts.append((tensor, OPERATORS[channel] / np.trace(OPERATORS[channel]), 2))
+    found = []
+    for matrices, probe, degree in parts:
+        force = weighted_sum(terms, np.tensordot(matrices, probe))
+        found.append(response(force, degree, kinetic, length, unit) / length**degree)
+    return tables.cubics(np.concatenate(found)[None])
 
 
 def blank(hamiltonian: Hamiltonian, exponents: Exponents, length: float, reach: float) -> Exponents:
     """With every U at zero. The Gaussians' ranges run from within `length` out to `reach`."""
     rates = np.geomspace(_NARROWEST * length, reach, _GAUSSIANS) ** -2
-    numbers = np.zeros((_LAYERS, len(_families(hamiltonian)), _GAUSSIANS))
+    numbers = np.zeros((_LAYERS, len(_families(hamiltonian)), _GAUSSIANS + 1))
     return replace(exponents, rates=rates, operators=numbers)
 
 
@@ -68,17 +90,19 @@ def operators(hamiltonian: Hamiltonian, spins: tuple[float, ...]) -> tuple[Array
 
 
 def compile_dressing(
-    hamiltonian: Hamiltonian, structures: tuple[Structure, ...], exponents: Exponents
+    cores: Cores, structures: tuple[Structure, ...], exponents: Exponents
 ) -> tuple[Dressing, Array]:
     """With the basis of its space."""
+    hamiltonian = cores.hamiltonian
+    splines = _responses(hamiltonian, float(cores.lengths[0]), cores.unit)
     basis, matrices, embedding = operators(hamiltonian, spins_of(hamiltonian, structures))
     numbers = np.array(exponents.rates, float), np.array(exponents.operators, float)
-    return Dressing(basis.shape[1], *numbers, matrices, embedding), basis
+    return Dressing(basis.shape[1], *numbers, splines, matrices, embedding), basis
 
 
 def cost(dressing: Dressing, rows: int) -> float:
     """Operations at one point, for jets of so many rows."""
     size, matrices = dressing.size, dressing.matrices
     layer = 8 * len(matrices.weights) + size * size * rows
-    layer += len(matrices.couplings) * (20 * size + 6 * len(dressing.rates) + 60)
+    layer += len(matrices.couplings) * (20 * size + 6 * len(dressing.rates) + 80)
     return len(dressing.numbers) * layer + 2 * rows * len(dressing.embedding.weights)

@@ -23,7 +23,7 @@ from mcfqmc.trial.mixer import Survey, spacing
 from mcfqmc.trial.neighbours import Neighbours, lift
 from mcfqmc.trial.offers import Offers
 from mcfqmc.trial.points import Points, scatter
-from mcfqmc.trial.rest_fit import fit_rest
+from mcfqmc.trial.rest_fit import fit_rest, outward
 from mcfqmc.trial.selection import Matrices, Penalty
 from mcfqmc.trial.slow import is_slow, outer_share, points_to_settle
 from mcfqmc.trial.solution import RESOLVED, break_up_scale, fragments_binding, range_scale
@@ -317,7 +317,8 @@ class Growth:
         model, test = step.model, step.test
         values, weights = model.values(test.positions), test.weights(model)
         squares = weights * np.sum((values.energy - step.state.energy * values.trial) ** 2, axis=0)
-        wanted = 0.6 * step.state.density + 0.4 * squares / (squares.sum() + 1e-300)
+        wanted = 0.54 * step.state.density + 0.36 * squares / (squares.sum() + 1e-300)
+        wanted += 0.1 * outward(test.positions, squares)
         logs = test.log_measure + 2 * self.shared.log_guide(model.walked, test.positions)
         both = np.exp(logs - logs.max()), wanted / wanted.sum()
         guide = fit_rest(self.cores, model.trial.guide, step.terms, both, 0.1)[0]

@@ -17,7 +17,7 @@ from mcfqmc.trial.metropolis import relaxation, rounded_size
 from mcfqmc.trial.mixer import Mixers, Survey, closing
 from mcfqmc.trial.model import Values
 from mcfqmc.trial.points import Points
-from mcfqmc.trial.rest_fit import fit_rest
+from mcfqmc.trial.rest_fit import fit_rest, outward
 from mcfqmc.trial.solved import SolvedModel
 
 _SURVEYED, _STORED = 24_576, 128
@@ -46,7 +46,8 @@ def _best(
     norms, terms = norms / norms.sum(), np.abs(terms) / (np.abs(terms).sum() + 1e-300)
     terms += 0.1 * norms
     now = _shares(points.log_measure + 2 * model.shared.log_guide(model.walked, points.positions))
-    wanted, functions = (terms + 0.3 * norms) / 1.4, shared.rest_terms(points.positions)
+    wanted = (terms + 0.3 * norms + 0.1 * outward(points.positions, terms)) / 1.5
+    functions = shared.rest_terms(points.positions)
     rest = fit_rest(shared.cores, model.trial.guide, functions, (now, wanted), 0.1)[0]
     plain, close = (
         shared.log_guide(shared.guide(rest, model.trial.lead, each), points.positions)

@@ -30,6 +30,11 @@ _MOST_WITH_BOTH = 7  # particles, past which triangles cost more than they add t
 _DEAREST_LEAD = 100_000  # operations, which every move of a chain pays
 
 
+def _coverage(step: Step) -> float:
+    """The share of the test points that carry the state."""
+    return step.state.points / len(step.test.positions)
+
+
 class Polisher:
     def __init__(self, growth: Growth) -> None:
         self._growth, self._system = growth, growth.system
@@ -148,6 +153,7 @@ class Polisher:
     def polished(self, step: Step, size: int, is_worth: Callable[[float, Step], bool]) -> Step:
         """Descend for as long as that gains and is worth its price, and then take `size` terms."""
         growth, idle = self._growth, 0
+        patience = 2 if growth.hamiltonian.is_central else 3  # with a tensor force it often halts
         best = step = growth.last = self._begun(step)
         for _ in range(_MOST_STEPS):
             step = growth.last = self.descended(step)
@@ -155,6 +161,10 @@ class Polisher:
                 step = growth.last = growth.attempt(
                     size, growth.points(2 * size, step.shape.rest), step.shape
                 )
+            if _coverage(step) < _LEAST_KEPT * _coverage(best):  # new points found it running wild
+                step = growth.last = best
+                growth.guide, growth.lead = best.trial.guide, best.trial.lead
+                self._damping = self._most_damping
             self.follow(step)
             ours, theirs = step.state, best.state
             is_lower = ours.energy < theirs.energy - 2 * math.hypot(ours.error, theirs.error)
@@ -162,7 +172,7 @@ class Polisher:
                 (step, 0) if is_lower or ours.spread < 0.88 * theirs.spread else (best, idle + 1)
             )
             price = self.price(step) if self._reluctance > 1 else step.seconds
-            if idle == 2 or not is_worth(price, step):
+            if idle == patience or not is_worth(price, step):
                 break
         step = growth.last = growth.attempt(
             size, growth.points(2 * size, step.shape.rest), step.shape

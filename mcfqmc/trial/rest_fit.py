@@ -11,6 +11,16 @@ _LARGEST_CHANGE = 0.7  # the standard deviation of one step's change of ln ψ
 _FROZEN = 1e6  # the stiffness of a slope that is not to change
 
 
+def outward(positions: Array, weights: Array) -> Array:
+    """The weights times the fourth power of the system's size, normalised.
+
+    A fit by likelihood neglects far tails. But χ is worst there, and a walker that strays so far
+    stays long, so one of them could hold most of a run's variance.
+    """
+    tilted = weights * positions.var(axis=1).sum(axis=1) ** 2
+    return np.asarray(tilted / (tilted.sum() + 1e-300))
+
+
 def fit_rest(
     cores: Cores,
     rest: Array,

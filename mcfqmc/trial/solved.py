@@ -170,7 +170,7 @@ class SolvedModel:
         compiled = partial(compile_words, self.shared.cores, orbits, terms, coefficients)
         if own is None or not own.operators.size:
             return compiled(None)
-        operators, basis = dressing.compile_dressing(self.hamiltonian, terms.structures, own)
+        operators, basis = dressing.compile_dressing(self.shared.cores, terms.structures, own)
         return Dressed(compiled(basis), operators)
 
     @cached_property
