@@ -30,9 +30,9 @@ _MOST_WITH_BOTH = 7  # particles, past which triangles cost more than they add t
 _DEAREST_LEAD = 100_000  # operations, which every move of a chain pays
 
 
-def _coverage(step: Step) -> float:
-    """The share of the test points that carry the state."""
-    return step.state.points / len(step.test.positions)
+def _coverage(state: State) -> float:
+    """The share of the test points that carry a state."""
+    return state.points / len(state.density)
 
 
 class Polisher:
@@ -150,21 +150,33 @@ class Polisher:
         each = 0.2 + 2e-6 * len(self._system.pairs) ** 3 + step.seconds
         return self._reluctance * _USUAL_STEPS * each
 
+    def _before_running_wild(self, course: list[Step], test: Points) -> Step:
+        """Q has grown where there were no points, for some steps before those of `test` met it."""
+        is_tame = [
+            _coverage(measured_on(step.model, test)[0]) > _LEAST_KEPT * _coverage(step.state)
+            for step in course
+        ]
+        step = course[max([*is_tame, False].index(False) - 2, 0)]
+        self._growth.guide, self._growth.lead = step.trial.guide, step.trial.lead
+        self._damping = self._most_damping
+        return step
+
     def polished(self, step: Step, size: int, is_worth: Callable[[float, Step], bool]) -> Step:
         """Descend for as long as that gains and is worth its price, and then take `size` terms."""
         growth, idle = self._growth, 0
         patience = 2 if growth.hamiltonian.is_central else 3  # with a tensor force it often halts
         best = step = growth.last = self._begun(step)
+        course = [step]
         for _ in range(_MOST_STEPS):
             step = growth.last = self.descended(step)
             if growth.level:
                 step = growth.last = growth.attempt(
                     size, growth.points(2 * size, step.shape.rest), step.shape
                 )
-            if _coverage(step) < _LEAST_KEPT * _coverage(best):  # new points found it running wild
-                step = growth.last = best
-                growth.guide, growth.lead = best.trial.guide, best.trial.lead
-                self._damping = self._most_damping
+            if _coverage(step.state) < _LEAST_KEPT * _coverage(best.state):
+                step = growth.last = self._before_running_wild(course, step.test)
+                break
+            course.append(step)
             self.follow(step)
             ours, theirs = step.state, best.state
             is_lower = ours.energy < theirs.energy - 2 * math.hypot(ours.error, theirs.error)
