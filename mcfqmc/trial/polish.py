@@ -35,6 +35,12 @@ def _coverage(state: State) -> float:
     return state.points / len(state.density)
 
 
+def is_smoother(new: State, old: State, share: float) -> bool:
+    """With less than a share of the other's spread, and no higher in energy but for noise."""
+    noise = 2 * math.hypot(new.error, old.error)
+    return new.spread < share * old.spread and new.energy < old.energy + noise
+
+
 class Polisher:
     def __init__(self, growth: Growth) -> None:
         self._growth, self._system = growth, growth.system
@@ -156,9 +162,12 @@ class Polisher:
             _coverage(measured_on(step.model, test)[0]) > _LEAST_KEPT * _coverage(step.state)
             for step in course
         ]
-        step = course[max([*is_tame, False].index(False) - 2, 0)]
-        self._growth.guide, self._growth.lead = step.trial.guide, step.trial.lead
         self._damping = self._most_damping
+        return self._back_at(course[max([*is_tame, False].index(False) - 2, 0)])
+
+    def _back_at(self, step: Step) -> Step:
+        growth = self._growth
+        growth.last, growth.guide, growth.lead = step, step.trial.guide, step.trial.lead
         return step
 
     def polished(self, step: Step, size: int, is_worth: Callable[[float, Step], bool]) -> Step:
@@ -174,7 +183,7 @@ class Polisher:
                     size, growth.points(2 * size, step.shape.rest), step.shape
                 )
             if _coverage(step.state) < _LEAST_KEPT * _coverage(best.state):
-                step = growth.last = self._before_running_wild(course, step.test)
+                step = self._before_running_wild(course, step.test)
                 break
             course.append(step)
             self.follow(step)
@@ -186,6 +195,8 @@ class Polisher:
             price = self.price(step) if self._reluctance > 1 else step.seconds
             if idle == patience or not is_worth(price, step):
                 break
+        if is_smoother(best.state, step.state, 0.85):
+            step = self._back_at(best)
         step = growth.last = growth.attempt(
             size, growth.points(2 * size, step.shape.rest), step.shape
         )

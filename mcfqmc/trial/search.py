@@ -19,7 +19,7 @@ from mcfqmc.trial.forecast import saving, truncation, walk_seconds
 from mcfqmc.trial.growth import GROWTH, GUIDE_STIFFNESS, LEAST_POINTS, Growth
 from mcfqmc.trial.linear import measured_on
 from mcfqmc.trial.offers import WIDEST
-from mcfqmc.trial.polish import Polisher
+from mcfqmc.trial.polish import Polisher, is_smoother
 from mcfqmc.trial.settling import ends_search, is_better, is_exact, own_rest, settled
 from mcfqmc.trial.shaping import first_shape, reshaped
 from mcfqmc.trial.solution import Effort, Search
@@ -186,7 +186,9 @@ class SolvedSearch:
         growth, before = self._growth, (self._growth.guide, self._growth.lead)
         new = self._polisher.polished(best, self._size, partial(self._is_worth, effort=effort))
         new = growth.remeasured(new)
-        if not is_better(new, best):
+        # An atom's energy is so noisy here that it would often throw a good shell away.
+        is_kept = slow.has_pulling_charges(growth.hamiltonian) and len(new.states) > growth.level
+        if not (is_better(new, best) or (is_kept and is_smoother(new.state, best.state, 0.9))):
             (growth.guide, growth.lead), new = before, best
         growth.last = new
         return new

@@ -33,12 +33,15 @@ def has_heavy_pair(system: System) -> bool:
     return bool(masses[-2] > _HEAVY * masses[0])
 
 
+def has_pulling_charges(hamiltonian: Hamiltonian) -> bool:
+    return min(map(hamiltonian.cusp, range(len(hamiltonian.system.kinds)))) < 0
+
+
 def outer_share(hamiltonian: Hamiltonian) -> float:
     """Of <T>. In an atom or a molecule of five or more particles, the inner shell has the rest."""
     system = hamiltonian.system
     is_filled = system.size > 4 and not (system.nucleons or system.is_exchange_even)
-    cusps = map(hamiltonian.cusp, range(len(system.kinds)))
-    return 0.1 if is_filled and min(cusps) < 0 else 1.0
+    return 0.1 if is_filled and has_pulling_charges(hamiltonian) else 1.0
 
 
 def is_slow(found: Solution, threshold: float) -> bool:
