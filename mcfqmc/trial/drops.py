@@ -14,9 +14,10 @@ from mcfqmc.trial import stars
 from mcfqmc.trial.exponents import of_stars
 from mcfqmc.trial.growth import Growth
 from mcfqmc.trial.newton import Slopes
+from mcfqmc.trial.probes import PROBES
 from mcfqmc.trial.solution import is_better
 from mcfqmc.trial.solved import SECONDS_PER_OPERATION, SolvedModel
-from mcfqmc.trial.star_fit import PROBES, StarFit
+from mcfqmc.trial.star_fit import StarFit
 from mcfqmc.trial.step import Step
 
 _DEGREE, _ARMS = 12, 4

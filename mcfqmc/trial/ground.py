@@ -21,9 +21,10 @@ from mcfqmc.trial.model import Model
 from mcfqmc.trial.newton import Slopes
 from mcfqmc.trial.optimiser import Optimised, SeriesSearch
 from mcfqmc.trial.points import Points, Sampler
+from mcfqmc.trial.probes import PROBES
 from mcfqmc.trial.series_forecast import usual_seconds, walk_seconds, will_converge
 from mcfqmc.trial.solution import Effort, Search, Solution, is_better
-from mcfqmc.trial.star_fit import PROBES, StarFit
+from mcfqmc.trial.star_fit import StarFit
 
 _SPARE_ROUNDS, _ROUND_POINTS = 9, 2048  # each particle adds a round, as its ln ψ has further to go
 _SMOOTHING, _STIFFNESS = 1e-4, 1e-2

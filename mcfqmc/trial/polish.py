@@ -7,6 +7,7 @@ exponent has those products for nothing. That matters from four particles on.
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from mcfqmc.trial.growth import GUIDE_STIFFNESS, Growth
 from mcfqmc.trial.linear import State, measured_on
 from mcfqmc.trial.points import Points
 from mcfqmc.trial.selection import Matrices, Penalty
-from mcfqmc.trial.solved import SECONDS_PER_OPERATION, SolvedModel
+from mcfqmc.trial.solved import SECONDS_PER_OPERATION, SolvedModel, log_guide_at
 from mcfqmc.trial.step import Step
 
 _FIRST_WORDS = 6
@@ -110,8 +111,9 @@ class Polisher:
         lead = growth.lead or (own and exponents.coarse(self._system, own, _LEAD_DEGREE))
         if lead and exponents.cost(self._system, lead) < _DEAREST_LEAD:
             logs = test.log_measure + 2 * growth.shared.log_guide(growth.walked, test.positions)
-            now = np.exp(logs - logs.max())
-            growth.lead = exponents.fitted(self._system, lead, test.positions, now, step.density)
+            weights = np.exp(logs - logs.max()), step.density
+            rest = partial(log_guide_at, growth.shared.guide(growth.guide))
+            growth.lead = exponents.fitted(self._system, lead, test.positions, weights, rest)
 
     def _begun(self, step: Step) -> Step:
         """With Q = 0, and the terms that are kept all in one shell."""

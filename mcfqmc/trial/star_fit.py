@@ -1,8 +1,4 @@
-"""Newton steps in the parameters of S, which is held in check where the points do not go.
-
-A polynomial runs wild there, and a lump of χ that no point has seen would wreck the walk. So S is
-also watched on *probes*: points that were shrunk, stretched or torn in two.
-"""
+"""Newton steps in the parameters of S, which is held in check on `trial.probes`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -12,27 +8,12 @@ import numpy as np
 from mcfqmc.arrays import Array
 from mcfqmc.records import Stars
 from mcfqmc.streams import Spread
-from mcfqmc.trial import stars
+from mcfqmc.trial import probes, stars
 from mcfqmc.trial.newton import Slopes
 from mcfqmc.trial.points import Points
 from mcfqmc.trial.solved import AnyModel
 
-PROBES = 1024
-_RISE = 2.0  # of S over its mean, that a probe may show beside half of what ψ has fallen there
 _MOST_TIGHTENINGS = 8
-
-
-def _probes(usual: Array) -> Array:
-    """(n, A, d), from as many usual points."""
-    random, (count, size, _) = np.random.default_rng(0), usual.shape
-    usual = usual - usual.mean(axis=1, keepdims=True)
-    is_torn = np.arange(count)[:, None, None] % 2 == 1
-    # In half of the tears one particle leaves, and in the rest any number.
-    leaving = np.where(np.arange(count) % 4 == 1, 1, random.integers(1, size, count))
-    leaves = random.random((count, size)).argsort(axis=1) < leaving[:, None]
-    away = random.normal(size=usual[:, :1].shape) * np.exp(random.uniform(0, 3, (count, 1, 1)))
-    scales = np.exp(random.uniform(-1.5, 2, (count, 1, 1)))
-    return np.where(is_torn, usual + leaves[..., None] * away * usual.std(), usual * scales)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +36,7 @@ class StarFit:
         spread: Spread,
     ) -> "StarFit":
         """With a probe for each of the `usual` positions."""
-        values, changes = model_with(blank).star_changes(_probes(usual))
+        values, changes = model_with(blank).star_changes(probes.stretched_or_torn(usual))
         functions = changes[0, ~stars.is_tail(blank)]
         return cls(model_with, stiffness, values.log_guide, functions, spread)
 
@@ -70,7 +51,7 @@ class StarFit:
     def is_wild(self, now: Stars, slopes: Slopes) -> bool:
         """Whether S undoes all of ψ's fall somewhere. It is for probes that no step has seen."""
         excess, falls = self._on_probes(now, slopes)
-        return bool(np.any(stars.parameters(now) @ excess > 2 * _RISE + falls))
+        return bool(np.any(stars.parameters(now) @ excess > 2 * probes.RISE + falls))
 
     def stepped(self, now: Stars, slopes: Slopes, softness: float) -> Stars:
         """`now` itself, if no step keeps S down on every probe."""
@@ -80,7 +61,7 @@ class StarFit:
         charges = share / (3 + np.minimum(falls, 10)) ** 2
         for _ in range(_MOST_TIGHTENINGS):
             new = numbers + slopes.step(numbers, (excess * charges) @ excess.T, softness)
-            if not (is_high := new @ excess > _RISE + 0.5 * falls).any():
+            if not (is_high := new @ excess > probes.allowed_rise(falls)).any():
                 return replace(stars.with_parameters(now, new), mean=float(new @ slopes.means))
             charges = charges * np.where(is_high, 30, 1.5)
         return now
