@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import integrate
 from scipy.spatial.transform import Rotation
 
+from mcfqmc.kernels import tables
 from mcfqmc.kernels.simd import to_lanes
 from mcfqmc.memo import forgetful
 from mcfqmc.physics.hamiltonian import Hamiltonian
@@ -18,6 +20,7 @@ from mcfqmc.trial.growth import Growth
 from mcfqmc.trial.images import Images
 from mcfqmc.trial.orbitals import Orbitals
 from mcfqmc.trial.points import scatter
+from mcfqmc.trial.responses import response
 from mcfqmc.trial.search import SolvedSearch
 from mcfqmc.trial.searches import solved_search
 from mcfqmc.trial.solution import Effort
@@ -167,3 +170,38 @@ def test_the_deuteron_s_trial_function_has_its_tail_and_not_that_of_the_well_it_
     core = found.model.shared.cores.kinds[0]
     slope = np.interp(200, core.r, core.table(found.trial.rest[0])[1] * core.r)
     assert slope == pytest.approx(-np.sqrt(0.980687 / 41.47), rel=0.15)
+
+
+@pytest.mark.parametrize("degree", [0, 2])
+@pytest.mark.parametrize("force", ["yukawa", "step", "gaussian"])
+def test_a_pair_s_response_solves_its_equation_and_is_smooth(force, degree):
+    shape = {
+        "yukawa": lambda r: -39 * np.exp(-r / 1.67) / r,
+        "step": lambda r: -10.0 * (r < 2.8),
+        "gaussian": lambda r: 30 * np.exp(-r * r),
+    }[force]
+    kinetic, length, every = 41.47, 1.5, tables.radii(2.8)
+    near = (every > 0.01) & (every < 3.5)
+    r, (f, slope, curve) = every[near], response(shape, degree, kinetic, length, 2.8)[:, near]
+    laplacian = (6 + 4 * degree) * slope + 4 * r * r * curve
+    left = kinetic * (laplacian - f / length**2) * (r / length) ** degree
+    assert left == pytest.approx(shape(r), rel=0.003, abs=1e-6)
+    for value, rise in ((f, slope), (slope, curve)):
+        summed = integrate.cumulative_trapezoid(rise, r * r)
+        assert value[1:] - value[0] == pytest.approx(summed, abs=2e-3 * np.ptp(value))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("central", "tensor", "reference", "error"),
+    [
+        ("-55.6 * exp(-r / 1.184) / r", "-39 * exp(-r / 1.67) / r", -11.464, 0.015),
+        ("-13.89 * step(2.8 - r)", "-10.76 * step(2.8 - r)", -8.96, 0.045),
+    ],
+)
+def test_a_tensor_force_with_a_pole_or_a_step_gives_the_triton(central, tensor, reference, error):
+    """The references are from validation/solvers/triton.py, which is slow to converge on these."""
+    terms = [{"form": "formula", "expression": each} for each in (central, tensor)]
+    terms[1]["operator"] = "tensor"
+    result = solved(nucleus(1, 2, terms), target_error=0.005, max_seconds=120)
+    assert_energy(result, reference, 0.005, error)

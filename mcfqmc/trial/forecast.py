@@ -29,8 +29,9 @@ def saving(step: Step, error: float) -> float:
 
 
 def truncation(step: Step, threshold: float) -> float:
-    """For the nuclei in which that limits the walk before noise does; else zero."""
+    """For the nuclei and atoms in which that limits the walk before noise does; else zero."""
     size = step.state.spread**2 / step.kinetic
     if not step.model.hamiltonian.is_central:
         return 0.01 * size
-    return 0.4 * size * bool(step.model.system.nucleons and slow.is_slow(step, threshold))
+    has_core = step.model.system.nucleons or slow.has_shells(step.model.hamiltonian)
+    return 0.4 * size * bool(has_core and slow.is_slow(step, threshold))

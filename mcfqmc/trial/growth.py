@@ -25,7 +25,7 @@ from mcfqmc.trial.offers import Offers
 from mcfqmc.trial.points import Points, scatter
 from mcfqmc.trial.rest_fit import fit_rest, outward
 from mcfqmc.trial.selection import Matrices, Penalty
-from mcfqmc.trial.slow import is_slow, outer_share, points_to_settle
+from mcfqmc.trial.slow import has_shells, is_slow, outer_share, points_to_settle
 from mcfqmc.trial.solution import RESOLVED, break_up_scale, fragments_binding, range_scale
 from mcfqmc.trial.solved import SECONDS_PER_OPERATION, Shared, SolvedModel, move_cost
 from mcfqmc.trial.step import Shape, Step
@@ -37,7 +37,7 @@ _SPARE_STATES, _MOST_CROWD = 5, 16
 _NOISE = 3.0  # a fit's squared change from noise, for each kind, times the points that count
 LEAST_POINTS, _MANY_POINTS = 6144, 65_536
 _SLOW_ROUND_SECONDS = 0.2
-_POINTS_PER_TERM = 80
+_POINTS_PER_TERM, _COVERAGE = 80, 0.12  # if that share of them carries the state
 _SECONDS_PER_FLOP, _SECONDS_PER_KIND = 3e-11, 0.015
 
 
@@ -85,7 +85,10 @@ class Growth:
 
     def points(self, terms: int, own: Array) -> tuple[Points, Points]:
         """To fit on, and to test on. The price of the first covers both."""
-        self._drawn = count = max(_POINTS_PER_TERM * terms, self.least_points)
+        count = max(_POINTS_PER_TERM * terms, self.least_points)
+        if self.last and has_shells(self.hamiltonian):  # of which ψ knows little
+            count = round(count * np.clip(_COVERAGE / self.last.state.coverage, 1, 3))
+        self._drawn = count
         fit = self.draw(count, own)
         if self.system.size == 2:
             return fit, fit

@@ -38,6 +38,11 @@ class State:
         return float(1 / (self.density @ self.density))
 
     @property
+    def coverage(self) -> float:
+        """Their share of all."""
+        return self.points / len(self.density)
+
+    @property
     def ceiling(self) -> float:
         """A safe upper limit. On few points a lower state can leak in, by up to the spread."""
         thin = min(1.0, _FEW_POINTS / self.points)

@@ -1,6 +1,7 @@
 """The terms that a round of the search offers to the linear method."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -79,6 +80,21 @@ class Offers:
             maps[kind] = length, form.power, False, _ROUNDING * cores.deltas[kind]
         return maps
 
+    def _recurrence(self, samples: list[tuple[Array, Array]], maps: Array, form: Shape) -> Array:
+        flat = form.flat or (self.system.dimensions < 3 and not self.is_walled)
+        flat &= not self.hamiltonian.is_even
+        rows = [
+            basis.recurrence(basis.mapped(r, row), weights, self.width, flat and not row[2:].any())
+            for (r, weights), row in zip(samples, maps, strict=True)
+        ]
+        return np.array(rows)
+
+    def _within(self, words: Array, used: Array) -> Array:
+        """The words, less any envelope that is no longer in use."""
+        usable, slots = np.column_stack([np.ones(len(used), bool), used]), words[:, 1:]
+        is_kept = usable[self.system.pairs[:, 2], slots // self.width]
+        return np.column_stack([words[:, 0], np.where(is_kept, slots, slots % self.width)])
+
     def terms(
         self, points: Points, guide: TabledGuide, count: int, form: Shape, last: Step | None
     ) -> Words | Sums:
@@ -92,30 +108,25 @@ class Offers:
             functions = [sign * n for n in range(1, _SUM_DEGREE + 1)]
             features = candidates(self.hamiltonian, functions, max(count - _SUM_DEGREE, 4))
             return Sums(float(np.exp(np.log(lengths).mean())), tuple(features))
-        even = self.hamiltonian.is_even
-        maps = self._maps(lengths, form)
-        flat = not even and self.system.dimensions < 3 and not self.is_walled
-        flat = flat or (not even and form.flat)
-        recurrence = [
-            basis.recurrence(basis.mapped(r, row), weights, self.width, flat and not row[2:].any())
-            for (r, weights), row in zip(samples, maps, strict=True)
-        ]
-        envelopes, used = self._envelopes(samples, form.rest)
-        words = vocabulary.simplest[0]
+        words, old = vocabulary.simplest[0], last.trial.terms if last else None
+        if last and isinstance(old, Words) and form.exponents and form.has_basis_of(last.shape):
+            # The exponents were fitted to these very polynomials, and suit no others as well.
+            blank, used = old, self._envelopes(samples, -old.envelopes[:, 0, :-1])[1]
+            kept = old.words
+        else:
+            maps, (envelopes, used) = self._maps(lengths, form), self._envelopes(samples, form.rest)
+            unit, seeds = float(np.exp(np.log(usual).mean())), vocabulary.orbits.seeds
+            blank = Words(
+                maps, self._recurrence(samples, maps, form), envelopes, unit, seeds, words
+            )
+            kept = self._within(old.words, used) if isinstance(old, Words) else words[:0]
         gains, shells = np.ones(len(words)), len(form.exponents.shells) if form.exponents else 0
         if self.system.size == 2:
             words = np.array(
                 [(s, n) for n in range(self.width) for s in range(len(vocabulary.orbits.seeds))]
             )
-        elif last and isinstance(last.trial.terms, Words):
-            kept = last.trial.terms.words
-            usable = np.column_stack([np.ones(len(used), bool), used])
-            plain = np.where(
-                usable[self.system.pairs[:, 2], kept[:, 1:] // self.width],
-                kept[:, 1:],
-                kept[:, 1:] % self.width,
-            )
-            words = np.vstack([np.column_stack([kept[:, 0], plain]), words])
+        elif last and len(kept):
+            words = np.vstack([kept, words])
             gains = np.append(last.gains, gains * np.median(last.gains))
         for _ in range(4 * (self.system.size > 2)):
             if (room := count - len(words)) > 0:
@@ -124,15 +135,7 @@ class Offers:
                     np.vstack([words, new]),
                     np.append(gains, np.full(len(new), gains.min())),
                 )
-        unit = float(np.exp(np.log(usual).mean()))
-        return Words(
-            maps,
-            np.array(recurrence),
-            envelopes,
-            unit,
-            vocabulary.orbits.seeds,
-            vocabulary.distinct(words),
-        )
+        return replace(blank, words=vocabulary.distinct(words))
 
     @property
     def walls(self) -> list[bool]:

@@ -31,11 +31,6 @@ _MOST_WITH_BOTH = 7  # particles, past which triangles cost more than they add t
 _DEAREST_LEAD = 100_000  # operations, which every move of a chain pays
 
 
-def _coverage(state: State) -> float:
-    """The share of the test points that carry a state."""
-    return state.points / len(state.density)
-
-
 def is_smoother(new: State, old: State, share: float) -> bool:
     """With less than a share of the other's spread, and no higher in energy but for noise."""
     noise = 2 * math.hypot(new.error, old.error)
@@ -161,7 +156,7 @@ class Polisher:
     def _before_running_wild(self, course: list[Step], test: Points) -> Step:
         """Q has grown where there were no points, for some steps before those of `test` met it."""
         is_tame = [
-            _coverage(measured_on(step.model, test)[0]) > _LEAST_KEPT * _coverage(step.state)
+            measured_on(step.model, test)[0].coverage > _LEAST_KEPT * step.state.coverage
             for step in course
         ]
         self._damping = self._most_damping
@@ -184,7 +179,7 @@ class Polisher:
                 step = growth.last = growth.attempt(
                     size, growth.points(2 * size, step.shape.rest), step.shape
                 )
-            if _coverage(step.state) < _LEAST_KEPT * _coverage(best.state):
+            if step.state.coverage < _LEAST_KEPT * best.state.coverage:
                 step = self._before_running_wild(course, step.test)
                 break
             course.append(step)
@@ -199,7 +194,7 @@ class Polisher:
                 break
         if is_smoother(best.state, step.state, 0.85):
             step = self._back_at(best)
-        step = growth.last = growth.attempt(
-            size, growth.points(2 * size, step.shape.rest), step.shape
-        )
-        return step
+        new = growth.attempt(size, growth.points(2 * size, step.shape.rest), step.shape)
+        is_overfitted = not growth.level and is_smoother(step.state, new.state, 0.7)
+        growth.last = step if is_overfitted else new
+        return growth.last

@@ -37,11 +37,16 @@ def has_pulling_charges(hamiltonian: Hamiltonian) -> bool:
     return min(map(hamiltonian.cusp, range(len(hamiltonian.system.kinds)))) < 0
 
 
-def outer_share(hamiltonian: Hamiltonian) -> float:
-    """Of <T>. In an atom or a molecule of five or more particles, the inner shell has the rest."""
+def has_shells(hamiltonian: Hamiltonian) -> bool:
+    """Whether it is an atom or a molecule of five or more particles."""
     system = hamiltonian.system
     is_filled = system.size > 4 and not (system.nucleons or system.is_exchange_even)
-    return 0.1 if is_filled and has_pulling_charges(hamiltonian) else 1.0
+    return is_filled and has_pulling_charges(hamiltonian)
+
+
+def outer_share(hamiltonian: Hamiltonian) -> float:
+    """Of <T>. An inner shell has the rest."""
+    return 0.1 if has_shells(hamiltonian) else 1.0
 
 
 def is_slow(found: Solution, threshold: float) -> bool:

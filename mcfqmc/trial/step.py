@@ -27,6 +27,10 @@ class Shape:
     exponents: Exponents | None = None
     linear: bool = False
 
+    def has_basis_of(self, other: "Shape") -> bool:
+        keys = [(each.power, each.ratio, each.flat, each.linear) for each in (self, other)]
+        return keys[0] == keys[1]
+
 
 @dataclass(frozen=True, eq=False)
 class Step(Solution):
