@@ -8,16 +8,17 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import linalg
 
 from mcfqmc.arrays import Array
 from mcfqmc.records import Exponents, Words
 from mcfqmc.trial import exponents
+from mcfqmc.trial.probes import Ceiling
 from mcfqmc.trial.selection import Matrices
 from mcfqmc.trial.solved import SolvedModel
 
 _METRIC = 1e-4  # what a step is charged for the size of its parameters, beside that of its effect
 _DRIFT = 100  # what a step is charged for giving the pair operators a mean
+_HELD = 1e4  # in the units of the next: the charge for passing a ceiling
 _RIDGE = 0.02  # times the variance over the number of points: what holds unseen parameters at 0
 
 
@@ -86,7 +87,9 @@ class Tangents:
 class Descent:
     """Steps of any damping, from matrices whose `energy` holds what is to be made least."""
 
-    def __init__(self, tangents: Tangents, matrices: Matrices, noise: float) -> None:
+    def __init__(
+        self, tangents: Tangents, matrices: Matrices, noise: float, ceiling: Ceiling | None = None
+    ) -> None:
         model, overlap = tangents.model, matrices.overlap
         self._tangents, self._count, terms = tangents, model.size, model.trial.terms
         chi = np.append(model.trial.coefficients, np.zeros(len(tangents.used)))
@@ -125,13 +128,20 @@ class Descent:
         now[len(now) - tangents.free.sum() :] = 0
         self._gradient = basis.T @ excess @ chi + ridge * now
         self._hessian += np.diag(ridge)
+        self._ceiling, self._charge = Ceiling(np.zeros((0, len(now))), np.zeros(0)), _HELD * noise
+        if ceiling:
+            rises = np.zeros((len(ceiling.room), len(tangents.numbers)))
+            rises[:, : ceiling.rises.shape[1]] = ceiling.rises
+            rises = np.pad(rises[:, tangents.used], ((0, 0), (self._count, 0)))
+            self._ceiling = Ceiling(rises, ceiling.room)
 
     def step(self, damping: float) -> Array:
         """`damping` is an energy."""
         matrix = self._hessian + damping * (self._overlap + np.diag(self._metric))
         scale = (np.abs(np.diag(matrix)) + 1e-300) ** -0.5
-        factors = linalg.lu_factor(matrix * scale * scale[:, None])
-        return np.asarray(-scale * linalg.lu_solve(factors, scale * self._gradient))
+        ceiling = self._ceiling._replace(rises=self._ceiling.rises * scale)
+        step = ceiling.step(matrix * scale * scale[:, None], -scale * self._gradient, self._charge)
+        return np.asarray(scale * step)
 
     def length(self, step: Array) -> float:
         """About the norm of the change of χ, or a share of the largest change of an exponent."""

@@ -7,7 +7,6 @@ sides. So Q is symmetric within every species.
 
 import functools
 import itertools
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,7 +17,8 @@ from mcfqmc.kernels.layout import EXPONENT_WIDTH
 from mcfqmc.kernels.tables import Exponent
 from mcfqmc.physics.system import System
 from mcfqmc.records import Exponents, Stars
-from mcfqmc.trial import probes, stars
+from mcfqmc.trial import stars
+from mcfqmc.trial.probes import Ceiling
 from mcfqmc.trial.structures import odd_pairs
 
 _MOST_PARAMETERS, _MOST_PRODUCTS = 130, 30_000  # of the triangles
@@ -209,34 +209,17 @@ def functions(system: System, exponents: Exponents, positions: Array) -> Array:
 
 
 def fitted(
-    system: System,
-    start: Exponents,
-    positions: Array,
-    weights: tuple[Array, Array],
-    log_rest: Callable[[Array], Array],
+    system: System, start: Exponents, positions: Array, now: Array, wanted: Array, limit: Ceiling
 ) -> Exponents:
-    """The Q that turns the points' first weights, which are those of `start`, into the second.
-
-    `log_rest` gives ln ψ without Q, whose fall Q must not undo where there are no points.
-    """
-    (now, wanted), sums, numbers = weights, functions(system, start, positions), parameters(start)
-    usual = positions[np.searchsorted(np.cumsum(wanted), np.linspace(0, 0.999, probes.PROBES))]
-    far = probes.scattered(usual)
-    rises = functions(system, start, far) - wanted @ sums
-    limits = probes.allowed_rise(np.maximum(log_rest(usual).mean() - log_rest(far), 0))
+    """The Q that turns the points' weights, which are `now` those of `start`, into the `wanted`."""
+    sums, numbers = functions(system, start, positions), parameters(start)
     ridge = _STIFFNESS * (wanted @ wanted) * (0.1 + orders(system, start) ** 2)
     for _ in range(5):
         now = now / now.sum()
         sums = sums - now @ sums
         covariance = (sums.T * (0.7 * now + 0.3 * wanted)) @ sums
-        matrix, pull = 4 * covariance + np.diag(ridge), 2 * wanted @ sums - ridge * numbers
-        step, room = np.linalg.solve(matrix, pull), limits - rises @ numbers
-        is_high = np.zeros(len(far), bool)
-        while np.any(is_new := (rises @ step > room) & ~is_high):
-            is_high |= is_new
-            held = rises[is_high].T / len(far)
-            step = np.linalg.solve(matrix + held @ rises[is_high], pull + held @ room[is_high])
+        step = limit.step(4 * covariance + np.diag(ridge), 2 * wanted @ sums - ridge * numbers, 1.0)
         step /= max(np.sqrt(step @ covariance @ step) / 0.4, 1)
-        change = 2 * sums @ step
+        change, limit = 2 * sums @ step, limit.after(step)
         numbers, now = numbers + step, now * np.exp(change - change.max())
     return with_parameters(start, numbers)

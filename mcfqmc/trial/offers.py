@@ -109,8 +109,10 @@ class Offers:
             features = candidates(self.hamiltonian, functions, max(count - _SUM_DEGREE, 4))
             return Sums(float(np.exp(np.log(lengths).mean())), tuple(features))
         words, old = vocabulary.simplest[0], last.trial.terms if last else None
-        if last and isinstance(old, Words) and form.exponents and form.has_basis_of(last.shape):
-            # The exponents were fitted to these very polynomials, and suit no others as well.
+        # Exponents suit the very polynomials that they were fitted to. With many pairs, a round
+        # offers too few new terms to make up for a change of those.
+        is_tied = form.exponents and self.system.size > 4
+        if is_tied and last and isinstance(old, Words) and form.has_basis_of(last.shape):
             blank, used = old, self._envelopes(samples, -old.envelopes[:, 0, :-1])[1]
             kept = old.words
         else:

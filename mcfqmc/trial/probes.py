@@ -3,12 +3,49 @@
 A polynomial runs wild there, and a lump that no point has seen would wreck the walk.
 """
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from mcfqmc.arrays import Array
 
 PROBES = 1024
 RISE = 2.0
+
+
+class Ceiling(NamedTuple):
+    """What a step of some parameters does to an exponent at each probe, and how far it may go."""
+
+    rises: Array  # (probes, parameters)
+    room: Array
+
+    def step(self, matrix: Array, pull: Array, weight: float) -> Array:
+        """Solves the equations, with a charge of `weight` on the mean square of what goes past."""
+        step, is_high = np.linalg.solve(matrix, pull), np.zeros(len(self.room), bool)
+        while np.any(is_new := (self.rises @ step > self.room) & ~is_high):
+            is_high |= is_new
+            rises, room = self.rises[is_high], self.room[is_high]
+            held = weight * rises.T / len(is_high)
+            step = np.linalg.solve(matrix + held @ rises, pull + held @ room)
+        return step
+
+    def after(self, step: Array) -> "Ceiling":
+        return Ceiling(self.rises, self.room - self.rises @ step)
+
+    @classmethod
+    def around(
+        cls,
+        positions: Array,
+        density: Array,
+        functions: Callable[[Array], Array],
+        log_rest: Callable[[Array], Array],
+    ) -> "Ceiling":
+        """For an exponent of zero, that has those `functions`, beside the rest of ln ψ."""
+        usual = positions[np.searchsorted(np.cumsum(density), np.linspace(0, 0.999, PROBES))]
+        far = _scattered(usual)
+        falls = np.maximum(log_rest(usual).mean() - log_rest(far), 0)
+        return cls(functions(far) - functions(usual).mean(axis=0), allowed_rise(falls))
 
 
 def allowed_rise(falls: Array) -> Array:
@@ -29,7 +66,7 @@ def stretched_or_torn(usual: Array) -> Array:
     return np.where(is_torn, usual + leaves[..., None] * away * usual.std(), usual * scales)
 
 
-def scattered(usual: Array) -> Array:
+def _scattered(usual: Array) -> Array:
     """The same, with every particle moved on its own. No stretch empties an atom's inner shell."""
     random, size = np.random.default_rng(0), np.sqrt(usual.var(axis=1).mean())
     scales = size * np.exp(random.uniform(-1, 2, (len(usual), 1, 1)))
