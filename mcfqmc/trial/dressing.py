@@ -17,7 +17,7 @@ from mcfqmc.physics.spin import OPERATORS
 from mcfqmc.physics.spinors import Spinors
 from mcfqmc.records import Exponents, Structure
 from mcfqmc.trial.cores import Cores
-from mcfqmc.trial.responses import response
+from mcfqmc.trial.responses import response, sharp_part
 
 _LAYERS, _GAUSSIANS = 2, 16
 _NARROWEST = 0.25  # of the pair's length
@@ -40,7 +40,9 @@ def _families(hamiltonian: Hamiltonian) -> list[list[Part]]:
 
 
 @functools.lru_cache(maxsize=2)
-def _responses(hamiltonian: Hamiltonian, length: float, unit: float) -> Array:
+def _responses(
+    hamiltonian: Hamiltonian, length: float, unit: float, rates: tuple[float, ...]
+) -> Array:
     """The tables of each family's response to its own part of the force."""
     terms, kinetic = hamiltonian.pair_terms, hamiltonian.system.pair_kinetic(0)
     even, odd = (OPERATORS[f"triplet_{p}"] + OPERATORS[f"singlet_{p}"] for p in ("even", "odd"))
@@ -53,7 +55,8 @@ def _responses(hamiltonian: Hamiltonian, length: float, unit: float) -> Array:
     found = []
     for matrices, probe, degree in parts:
         force = weighted_sum(terms, np.tensordot(matrices, probe))
-        found.append(response(force, degree, kinetic, length, unit) / length**degree)
+        whole = response(force, degree, kinetic, length, unit) / length**degree
+        found.append(sharp_part(whole, degree, np.array(rates), unit))
     return tables.cubics(np.concatenate(found)[None])
 
 
@@ -94,7 +97,7 @@ def compile_dressing(
 ) -> tuple[Dressing, Array]:
     """With the basis of its space."""
     hamiltonian = cores.hamiltonian
-    splines = _responses(hamiltonian, float(cores.lengths[0]), cores.unit)
+    splines = _responses(hamiltonian, float(cores.lengths[0]), cores.unit, tuple(exponents.rates))
     basis, matrices, embedding = operators(hamiltonian, spins_of(hamiltonian, structures))
     numbers = np.array(exponents.rates, float), np.array(exponents.operators, float)
     return Dressing(basis.shape[1], *numbers, splines, matrices, embedding), basis

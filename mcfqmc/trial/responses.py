@@ -10,6 +10,7 @@ from mcfqmc.arrays import Array, Radial
 from mcfqmc.kernels import tables
 
 _FARTHEST = 40.0  # lengths; no force is felt beyond
+_REACH = 7.0  # ranges, past which a Gaussian is lost in rounding
 _STRONGEST = 30.0  # times K / (r × length). More would be a core that no walker enters
 
 
@@ -32,3 +33,19 @@ def response(force: Radial, degree: int, kinetic: float, length: float, unit: fl
     bend = source / x**degree + value - (2 * degree + 3) * slope  # f″ - f′/x
     found = np.array([value, slope / (2 * length**2), bend / (2 * r * length) ** 2])
     return np.pad(found, ((0, 0), (0, len(every) - len(r))))
+
+
+def sharp_part(table: Array, degree: int, rates: Array, unit: float) -> Array:
+    """A response less what exp(-rates r²) can make of it.
+
+    An optimiser would play the rest off against those, which another force would then upset.
+    """
+    r = tables.radii(unit)
+    near = np.flatnonzero(r < _REACH / np.sqrt(rates.min()))
+    gaussians = np.exp(-np.outer(rates, r[near] ** 2))
+    some = np.flatnonzero(r[near] > 0.5 / np.sqrt(rates.max()))[::16]
+    basis = (gaussians[:, some] * (rates[:, None] * r[some] ** 2) ** (degree // 2)).T
+    shares = np.linalg.lstsq(basis, table[0, some] * r[some] ** degree, rcond=1e-5)[0]
+    left = table.copy()
+    left[:, near] -= shares * rates ** (degree // 2) * (-rates) ** np.arange(3)[:, None] @ gaussians
+    return left
