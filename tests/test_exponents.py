@@ -12,6 +12,7 @@ from mcfqmc.trial import dressing, exponents
 from mcfqmc.trial.cores import Cores
 from mcfqmc.trial.offers import Offers
 from mcfqmc.trial.points import Points
+from mcfqmc.trial.probes import Ceiling
 from mcfqmc.trial.search import vocabulary_for
 from mcfqmc.trial.solved import Shared, SolvedModel
 from mcfqmc.trial.step import Shape
@@ -124,3 +125,17 @@ def test_the_plain_sums_of_q_are_the_compiled_ones(model):
     without = SolvedModel(model.shared, replace(model.trial, exponents=None))
     q = model.log_guide(positions) - without.log_guide(positions)
     assert sums @ exponents.parameters(own)[: sums.shape[1]] == pytest.approx(q)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_ceiling_holds_a_step_down_and_leaves_a_low_one_alone(seed):
+    random = np.random.default_rng(seed)
+    root, pull = random.normal(size=(8, 8)), 10 * random.normal(size=8)
+    matrix, rises = root @ root.T + np.eye(8), random.normal(size=(50, 8))
+    free = np.linalg.solve(matrix, pull)
+    highest = np.max(rises @ free)
+    assert Ceiling(rises, np.full(50, 1.01 * highest)).step(matrix, pull, 1e6) == pytest.approx(
+        free
+    )
+    held = Ceiling(rises, np.full(50, 0.5 * highest)).step(matrix, pull, 1e6)
+    assert np.max(rises @ held) == pytest.approx(0.5 * highest, rel=1e-3)

@@ -20,7 +20,7 @@ from mcfqmc.trial.growth import Growth
 from mcfqmc.trial.images import Images
 from mcfqmc.trial.orbitals import Orbitals
 from mcfqmc.trial.points import scatter
-from mcfqmc.trial.responses import response
+from mcfqmc.trial.responses import response, sharp_part
 from mcfqmc.trial.search import SolvedSearch
 from mcfqmc.trial.searches import solved_search
 from mcfqmc.trial.solution import Effort
@@ -205,3 +205,14 @@ def test_a_tensor_force_with_a_pole_or_a_step_gives_the_triton(central, tensor, 
     terms[1]["operator"] = "tensor"
     result = solved(nucleus(1, 2, terms), target_error=0.005, max_seconds=120)
     assert_energy(result, reference, 0.005, error)
+
+
+def test_gaussians_leave_little_of_a_smooth_force_s_response():
+    """Else a fit could cancel it against them, and its trial function would suit no other force."""
+    rates, r = np.geomspace(0.35, 2.5, 16) ** -2, tables.radii(1.5)
+    whole = response(lambda r: 30 * np.exp(-r * r), 0, 41.47, 1.5, 1.5)
+    left = sharp_part(whole, 0, rates, 1.5)
+    assert np.abs(left[0]).max() < 0.02 * np.abs(whole[0]).max()
+    near = r < 9
+    summed = integrate.cumulative_trapezoid(left[1, near], r[near] ** 2)
+    assert left[0, near][1:] - left[0, 0] == pytest.approx(summed, abs=1e-6)

@@ -22,7 +22,8 @@ class Ceiling(NamedTuple):
 
     def step(self, matrix: Array, pull: Array, weight: float) -> Array:
         """Solves the equations, with a charge of `weight` on the mean square of what goes past."""
-        step, is_high = np.linalg.solve(matrix, pull), np.zeros(len(self.room), bool)
+        step: Array = np.linalg.solve(matrix, pull)
+        is_high = np.zeros(len(self.room), bool)
         while np.any(is_new := (self.rises @ step > self.room) & ~is_high):
             is_high |= is_new
             rises, room = self.rises[is_high], self.room[is_high]
@@ -42,7 +43,8 @@ class Ceiling(NamedTuple):
         log_rest: Callable[[Array], Array],
     ) -> "Ceiling":
         """For an exponent of zero, that has those `functions`, beside the rest of ln ψ."""
-        usual = positions[np.searchsorted(np.cumsum(density), np.linspace(0, 0.999, PROBES))]
+        chosen = np.searchsorted(np.cumsum(density), np.linspace(0, 0.999, PROBES))
+        usual = positions.take(chosen, axis=0, mode="clip")
         far = _scattered(usual)
         falls = np.maximum(log_rest(usual).mean() - log_rest(far), 0)
         return cls(functions(far) - functions(usual).mean(axis=0), allowed_rise(falls))

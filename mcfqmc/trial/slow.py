@@ -34,6 +34,7 @@ def has_heavy_pair(system: System) -> bool:
 
 
 def has_pulling_charges(hamiltonian: Hamiltonian) -> bool:
+    """Or any other pull that goes as 1/r."""
     return min(map(hamiltonian.cusp, range(len(hamiltonian.system.kinds)))) < 0
 
 
