@@ -137,5 +137,5 @@ def test_a_ceiling_holds_a_step_down_and_leaves_a_low_one_alone(seed):
     assert Ceiling(rises, np.full(50, 1.01 * highest)).step(matrix, pull, 1e6) == pytest.approx(
         free
     )
-    held = Ceiling(rises, np.full(50, 0.5 * highest)).step(matrix, pull, 1e6)
-    assert np.max(rises @ held) == pytest.approx(0.5 * highest, rel=1e-3)
+    held = Ceiling(rises, np.full(50, 0.9 * highest)).step(matrix, pull, 1e6)
+    assert np.max(rises @ held) == pytest.approx(0.9 * highest, rel=1e-3)

@@ -21,7 +21,7 @@ class Ceiling(NamedTuple):
     room: Array
 
     def step(self, matrix: Array, pull: Array, weight: float) -> Array:
-        """Solves the equations, with a charge of `weight` on the mean square of what goes past."""
+        """Solves the equations. Probes that would go past are drawn to their limit, by `weight`."""
         step: Array = np.linalg.solve(matrix, pull)
         is_high = np.zeros(len(self.room), bool)
         while np.any(is_new := (self.rises @ step > self.room) & ~is_high):
