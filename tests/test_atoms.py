@@ -72,6 +72,6 @@ def test_boron():
 @pytest.mark.slow
 @pytest.mark.parametrize(("charge", "energy"), [(5, -23.424606), (6, -34.775511), (7, -48.376898)])
 def test_ions_like_lithium_get_no_lump_with_every_electron_far_out(charge, energy):
-    """A lump would spoil the error. The energies are published ones, not checked at their source."""
+    """A lump would spoil the error. The published energies were not checked at their source."""
     spec = charges(particle("ion", charge), electrons(3), target_error=0.0003, max_seconds=120)
     assert_energy(solved(spec), energy, 0.0005, 1e-6)
