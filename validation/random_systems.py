@@ -1,9 +1,6 @@
-"""Thirty random Hamiltonians against the oracle, with nothing in the spec but the physics.
+"""Thirty random Hamiltonians against the oracle, with nothing in the spec but the physics."""
 
-python -m validation.random_systems [SEED]
-"""
-
-import sys
+import argparse
 
 from mcfqmc.result import with_error
 from validation.common import deviation, finish, heading, row, run
@@ -11,7 +8,9 @@ from validation.hamiltonians import draw
 
 
 def main() -> None:
-    cases = draw(seed=int(sys.argv[1]) if sys.argv[1:] else 1)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("seed", type=int, nargs="?", default=1, help="of the draw (default 1)")
+    cases = draw(seed=parser.parse_args().seed)
     misses, quiet, largest = [], 0, 0.0
     heading("System", "Oracle", "mcfqmc", "Truncation", "Deviation", "Radius off by", "Warning")
     for case in cases:

@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 from mcfqmc.parallel.signals import WORKER
 
 _SHELLS = {"ash", "bash", "busybox", "csh", "dash", "fish", "ksh", "mksh", "sh", "tcsh", "zsh"}
-_SECONDS_FOR_THREADS = 0.3
+_SECONDS_FOR_THREADS = 0.03  # an idle one ends at once, and a busy one has nothing that is wanted
 _WHILE_IMPORTING, _WHILE_RUNNING = 400_000, 100_000  # new objects between collections
 
 
