@@ -157,3 +157,10 @@ def test_a_root_that_comes_back_after_a_wild_step_keeps_the_truncation_from_befo
 def test_one_that_has_truly_settled_does_not():
     found = depth.steady_truncations(roots_with([0.02, 0.02, 0.02, 0.02]), 0.5)
     assert found[10] < 0.2 * found[4]
+
+
+def test_a_depth_lacks_at_least_the_clear_steps_after_it():
+    """They shrink more slowly than expected, which the first one alone cannot show."""
+    means = np.repeat(-np.cumsum([0, *0.8 ** np.arange(6)]), 2)[:13]
+    roots = np.vstack([means, means + 1e-3 * np.random.default_rng(1).normal(size=(64, 13))])
+    assert depth.steady_truncations(roots, 0.3)[0] == pytest.approx(1 / (1 - 0.8), rel=0.05)

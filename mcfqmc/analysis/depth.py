@@ -8,6 +8,7 @@ from mcfqmc.analysis.pool import jackknife_error
 from mcfqmc.arrays import Array
 
 _SLOWEST = 0.9
+_CLEAR_STEP = 5  # times its noise
 
 
 def least_ratio(gap: float, potential_energy: float) -> float:
@@ -82,7 +83,17 @@ def steady_truncations(roots: Array, ratio: float) -> Array:
     gains = roots - roots[:, :1]
     whole = np.sqrt(np.maximum(gains[0] ** 2 - np.nan_to_num(jackknife_error(gains)) ** 2, 0))
     whole = np.fmax.accumulate(np.where(np.arange(len(whole)) % 2, 0, whole))
-    return _halted(roots, np.maximum(found, 0.5 * whole * ratio ** (np.arange(len(whole)) / 2)))
+    found = np.maximum(found, 0.5 * whole * ratio ** (np.arange(len(whole)) / 2))
+    return _carried_back(roots, _halted(roots, found))
+
+
+def _carried_back(roots: Array, truncations: Array) -> Array:
+    """Before a clear step, a depth lacks that step and all that the next depth lacks."""
+    found, steps = truncations.copy(), roots[:, 2:] - roots[:, :-2]
+    is_clear = np.abs(steps[0]) > _CLEAR_STEP * jackknife_error(steps)
+    for n in np.flatnonzero(is_clear[:-2] & np.isfinite(found[2:-2]))[::-1]:
+        found[n] = max(found[n], abs(steps[0, n]) + found[n + 2])
+    return found
 
 
 def _halted(roots: Array, truncations: Array) -> Array:

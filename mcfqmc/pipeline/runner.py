@@ -8,8 +8,7 @@ import time
 from dataclasses import dataclass, replace
 from typing import Protocol
 
-from mcfqmc.analysis.summary import FEWEST_SAMPLES, Analysis, analyse, combine, pooled
-from mcfqmc.analysis.verdict import HEAVY_TAIL
+from mcfqmc.analysis.summary import analyse, combine, pooled
 from mcfqmc.errors import InputError, SurroundingsError
 from mcfqmc.parallel.ranks import Ranks
 from mcfqmc.parallel.resources import check_memory, default_threads, workers
@@ -19,6 +18,7 @@ from mcfqmc.pipeline.dealer import Dealer
 from mcfqmc.pipeline.job import Job
 from mcfqmc.pipeline.planning import make_plan
 from mcfqmc.pipeline.stages import Stages, forget_stages, identity
+from mcfqmc.pipeline.stopping import may_stop_at, seeds_wanted
 from mcfqmc.pipeline.trials import given_trial
 from mcfqmc.records import AnyTrial, Part, Plan, Run, Unbound, same_record
 from mcfqmc.result import Result
@@ -29,7 +29,6 @@ from mcfqmc.walks.walk import Walk
 
 _GRACE_SECONDS = 90.0  # planning and the first new seed get this long, whatever max_seconds says
 _SECONDS_BETWEEN_UPDATES = 1.0
-_DILUTION = 4  # times the spec's seeds, that may be spent on an outlying block, or a lost root
 _OUT_OF_TIME = "max_seconds ended the run"
 _NO_SEED = (
     "No seed was finished in that time. The plan is saved; if the next run finishes none either, "
@@ -66,44 +65,6 @@ def _opened(output: Output, job: Job, given: AnyTrial | None) -> Run:
     if key:
         raise InputError(f"{job.output} holds a different problem: {key} differs. {REPLACE_IT}")
     return replace(run, spec=spec, text=text, warnings=[], spec_warnings=warnings)
-
-
-def _may_stop_at(spec: Spec, count: int) -> bool:
-    """Whether a run that has all the spec's own seeds, and `count` in all, looks at its target.
-
-    Looks are at most 3% apart, so they cost little. They depend on nothing but the count, so a
-    resumed run stops where an unbroken one does.
-    """
-    stride = 2 ** max(count.bit_length() - 6, 0)
-    return not spec.target_error or count % stride == 0 or count in (len(spec.seeds), limits.SEEDS)
-
-
-def _further_seeds(spec: Spec, result: Result) -> int:
-    """About how many more seeds the target needs; zero once it is met, or is out of reach."""
-    target, count = spec.target_error, len(result.seeds)
-    if target is None or result.energy is None or count >= limits.SEEDS:
-        return 0
-    if result.error is None or (count < FEWEST_SAMPLES and spec.method == "cancellation"):
-        return 1
-    if HEAVY_TAIL in result.warnings and count < _DILUTION * len(spec.seeds):
-        return 1
-    error, truncation = result.error, result.truncation or 0.0
-    if truncation >= target:
-        # Less noise may allow a deeper level. Once the noise is far below the truncation, it won't.
-        target = truncation / 4 if spec.iterations == "auto" else truncation
-        if count < 32 and spec.iterations == "auto":
-            return max(32 - count, math.ceil(count * ((error / target) ** 2 - 1)))
-    return max(1, math.ceil(count * ((error / target) ** 2 - 1))) if error >= target else 0
-
-
-def _is_lost_in_noise(spec: Spec, found: Analysis | None) -> bool:
-    """Whether a level that the trial function shows to be bound needs more seeds to have a root."""
-    if not (spec.target_error and found and found.status == "no_root"):
-        return False
-    plan, error = found.plan, found.energy.error
-    is_bound = plan.estimate < plan.threshold.energy
-    is_few = len(found.pool.seeds) < _DILUTION * max(len(spec.seeds), FEWEST_SAMPLES)
-    return is_bound and is_few and spec.method == "residual" and not error < spec.target_error
 
 
 def _shortfall(spec: Spec, result: Result, satisfied: bool, missing: bool) -> list[str]:
@@ -175,14 +136,14 @@ class _Leader:
         others = [analyse(run, each.plan, pooled(each.samples()), None) for each in run.parts[1:]]
 
         def decisive() -> bool:
-            return not missing and _may_stop_at(spec, len(done))
+            return not missing and may_stop_at(spec, len(done))
 
         def so_far() -> tuple[Result, bool]:
             nonlocal pool, expected
             if spec.target_error and decisive() and pool.seeds != sorted(pool.seeds):
                 pool = pooled(part.samples())  # the error's digits depend on the order
             result = combine(run, [own := analyse(run, part.plan, pool, None), *others])
-            left = max(_further_seeds(spec, result), len(missing), _is_lost_in_noise(spec, own))
+            left = max(seeds_wanted(spec, result, own), len(missing))
             expected = len(done) + left
             self.progress.update(result, expected)
             return result, decisive() and not left
