@@ -57,6 +57,8 @@ def is_slow(found: Solution, threshold: float) -> bool:
         near = _NEAR_IN_P_SHELL if system.size > 4 else NEAR
     cores = found.model.shared.cores if isinstance(found.model, SolvedModel) else None
     has_contact = cores is not None and any(cores.contacts + cores.deltas)
+    if cores and not system.nucleons:  # a weak trap takes a halo's threshold away, and leaves it
+        gap = min(gap, cores.quantum)
     return system.size > 2 and (gap < near * found.kinetic or has_heavy_pair(system) or has_contact)
 
 
