@@ -37,7 +37,8 @@ def test_a_carried_rest_keeps_the_tail_though_the_pair_s_own_is_far_longer():
 def test_a_good_file_spares_the_search(monkeypatch):
     case = catalogue.cases()["cores: neon3 state=0"]
     spec = case.spec | FEW_SEEDS | {"target_error": 0.01}
-    assert invoke("optimize", write_spec(spec), "-o", "trial.h5").exit_code == 0
+    tight = write_spec(spec | {"target_error": 2e-6})
+    assert invoke("optimize", tight, "-o", "trial.h5").exit_code == 0
     monkeypatch.setattr(SolvedSearch, "refined", None)
     monkeypatch.setattr("mcfqmc.trial.searches.is_clear", lambda *_: False)
     assert_energy(solved(spec, trial={"file": "trial.h5"}), case.reference.energy, 0.015, 1e-4)

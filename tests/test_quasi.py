@@ -7,7 +7,8 @@ from scipy.stats import qmc
 from mcfqmc.kernels.simd import from_lanes
 from mcfqmc.physics.symmetry import Symmetry
 from mcfqmc.physics.system import System
-from mcfqmc.walks import quasi, sobol
+from mcfqmc.trial import sobol
+from mcfqmc.walks import quasi
 from tests.helpers import DEEP, assert_energy, bosons, solved, stored
 
 

@@ -78,6 +78,16 @@ def test_a_bare_mass_among_atoms_gets_a_warning():
     assert "system.mass has no unit, so it is 20.18 MeV/c²" in warning
 
 
+def test_so_does_one_that_looks_like_a_ratio():
+    def warnings(mass):
+        particles = [{"name": "heavy", "count": 2, "mass": mass}, {"name": "light"}]
+        system = {"particles": particles, "hbar2_over_m": 1}
+        return load("MeV", "fm", system, potential="volkov").warnings
+
+    assert "use mass_ratio" in warnings(22.1)[0]
+    assert not warnings(1115.7)
+
+
 @pytest.mark.parametrize(
     ("preset", "own", "other", "energy", "length"),
     [

@@ -8,7 +8,10 @@ from mcfqmc.kernels.simd import from_lanes
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.spec import load_spec
 from mcfqmc.trial.cores import Cores
-from mcfqmc.walks.triangles import Triangles
+from mcfqmc.trial.points import scatter
+from mcfqmc.trial.solved import Shared
+from mcfqmc.trial.survey import Survey
+from mcfqmc.trial.triangles import Triangles
 
 
 def springs(species, stiffnesses):
@@ -49,3 +52,23 @@ def test_each_separation_has_its_gaussian_moments(species, stiffnesses):
     assert by_axis == pytest.approx(np.ones((3, 3)), rel=0.04)
     whole = np.average(squares.sum(axis=2) @ own, 0, weights)
     assert whole == pytest.approx(6, rel=2e-3)  # random points would be off by twice that
+
+
+@pytest.mark.parametrize("sets", [1, 16])
+def test_a_survey_integrates_with_all_its_groups_and_knows_its_error(sets):
+    """Under exp(-Σ r²), in six dimensions, the mean of Σ r² is 3."""
+    spring = {"form": "power", "power": 2, "strength": 1.5}
+    given = {"system": {"particles": 3, "hbar2_over_m": 1.0}, "potential": [spring]}
+    hamiltonian = Hamiltonian.from_spec(load_spec(given).spec)
+    cores = Cores(hamiltonian)
+    survey, rest = Survey(Shared(cores), cores.gaussian(0.5), map), cores.start()
+    points = survey.draw(rest, None, cores.gaussian(2.0), 16_384, sets)
+    squares = np.sum(hamiltonian.system.distances(points.positions) ** 2, axis=1)
+    weights = points.shares(-0.5 * squares)
+    terms = weights * (squares - 3)
+    random_error = np.linalg.norm(terms)
+    assert abs(terms.sum()) < 0.5 * random_error
+    if sets > 1:
+        assert abs(terms.sum()) / 4 < scatter(terms, sets) < 0.5 * random_error
+    else:
+        assert scatter(terms) == pytest.approx(random_error, rel=0.25)

@@ -142,7 +142,7 @@ class Guiding:
     spacing: int  # moves between the points of <χ|r>
     refused: float = 0.0  # the share of a path's moves
     sharing: int = 1  # blocks that share out the walkers of one batch of paths
-    triangles: bool = False  # whether those of `walks.triangles` are the points of <χ|r>
+    triangles: bool = False  # whether those of `trial.triangles` are the points of <χ|r>
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from mcfqmc.spec.system import System
 from mcfqmc.spec.terms import Coulomb, Term
 from mcfqmc.spec.units import Mass, Units
 
-_ELECTRON, _LIGHTEST_ATOM = 0.511, 900.0  # MeV, roughly
+_ELECTRON, _MUON, _LIGHTEST_ATOM = 0.511, 105.0, 900.0  # MeV, roughly
 
 
 def _masses(system: System) -> dict[KeyPath, Mass]:
@@ -51,13 +51,13 @@ def with_masses(system: System, units: Units) -> System:
 
 
 def doubtful_masses(system: System, units: Units) -> Iterator[Problem]:
-    """Bare numbers that, in the units of atoms, were more likely meant as u or m_e than as MeV."""
-    if units.usual_names[1] == "fm":
-        return
+    """Bare numbers that were more likely meant as u, as m_e or as a ratio than as MeV."""
+    has_m = not math.isnan(system.hbar2_over_m)
+    limit = _LIGHTEST_ATOM if units.usual_names[1] != "fm" else _MUON * has_m
     for path, mass in _masses(system).items():
-        if isinstance(mass, float) and mass < _LIGHTEST_ATOM and abs(mass - _ELECTRON) > 1e-3:
+        if isinstance(mass, float) and mass < limit and abs(mass - _ELECTRON) > 1e-3:
             text = f'has no unit, so it is {mass:g} MeV/c². Write "{mass:g} MeV", or u or m_e.'
-            yield Problem(path, text)
+            yield Problem(path, text + " For a multiple of m, use mass_ratio." * has_m)
 
 
 def coulomb_terms(system: System, units: Units) -> list[Term]:

@@ -3,8 +3,17 @@
 from mcfqmc.trial import slow
 from mcfqmc.trial.solved import SECONDS_PER_OPERATION, move_cost
 from mcfqmc.trial.step import Step
+from mcfqmc.trial.triangles import has_triangles
 
 _LEAST_POINTS = 2e5  # as many as the shortest walk costs
+# Of <χ|r> and of the paths, by whether the force is central and the points are Sobol's. A tensor
+# force's r is large only at short distances, where points crowd.
+_NOISES = {
+    (True, False): (1.0, 4.0),
+    (True, True): (0.45, 4.0),
+    (False, False): (0.8, 0.0),
+    (False, True): (0.15, 1.5),
+}
 
 
 def _point_seconds(step: Step) -> float:
@@ -17,10 +26,8 @@ def walk_seconds(step: Step, error: float) -> float:
     """To reach that error."""
     model, spread = step.model, step.state.spread
     scale = step.kinetic / (model.system.size - 1)
-    noise = spread * (1 + 4 * spread / scale)
-    if not model.hamiltonian.is_central:  # r is large only at short distances, where points crowd
-        noise = 0.8 * spread
-    return 3 * (noise / error) ** 2 * _point_seconds(step)
+    direct, paths = _NOISES[model.hamiltonian.is_central, has_triangles(model.system)]
+    return 3 * (spread * (direct + paths * spread / scale) / error) ** 2 * _point_seconds(step)
 
 
 def saving(step: Step, error: float) -> float:
@@ -32,6 +39,6 @@ def truncation(step: Step, threshold: float) -> float:
     """For the nuclei and atoms in which that limits the walk before noise does; else zero."""
     size = step.state.spread**2 / step.kinetic
     if not step.model.hamiltonian.is_central:
-        return 0.01 * size
+        return (0.02 if has_triangles(step.model.system) else 0.01) * size
     has_core = step.model.system.nucleons or slow.has_shells(step.model.hamiltonian)
     return 0.4 * size * bool(has_core and slow.is_slow(step, threshold))

@@ -4,9 +4,9 @@ import math
 
 from mcfqmc.streams import Spread
 from mcfqmc.trial.linear import measured_on
-from mcfqmc.trial.mixer import Survey
 from mcfqmc.trial.solution import Solution
 from mcfqmc.trial.solved import SolvedModel
+from mcfqmc.trial.survey import Survey
 
 _POINTS = 12_288
 

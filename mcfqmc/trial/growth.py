@@ -19,16 +19,17 @@ from mcfqmc.physics.exact import Level
 from mcfqmc.records import Exponents, SolvedTrial, Words
 from mcfqmc.streams import Spread
 from mcfqmc.trial.linear import State, judged, means_on, measured_on
-from mcfqmc.trial.mixer import Survey, spacing
 from mcfqmc.trial.neighbours import Neighbours, lift
 from mcfqmc.trial.offers import Offers
-from mcfqmc.trial.points import Points, scatter
+from mcfqmc.trial.points import CHAINS, Points, scatter
 from mcfqmc.trial.rest_fit import fit_rest, outward
 from mcfqmc.trial.selection import Matrices, Penalty
 from mcfqmc.trial.slow import has_shells, is_slow, outer_share, points_to_settle
 from mcfqmc.trial.solution import RESOLVED, break_up_scale, fragments_binding, range_scale
 from mcfqmc.trial.solved import SECONDS_PER_OPERATION, Shared, SolvedModel, move_cost
 from mcfqmc.trial.step import Shape, Step
+from mcfqmc.trial.survey import Survey, moves_per_point
+from mcfqmc.trial.triangles import has_triangles
 from mcfqmc.trial.vocabulary import Vocabulary
 
 GUIDE_STIFFNESS, OWN_STIFFNESS = 0.01, 0.5
@@ -36,6 +37,7 @@ GROWTH = 1.7  # of the number of terms, from one size of basis to the next
 _SPARE_STATES, _MOST_CROWD = 5, 16
 _NOISE = 3.0  # a fit's squared change from noise, for each kind, times the points that count
 LEAST_POINTS, _MANY_POINTS = 6144, 65_536
+_SETS = 16  # of Sobol points among those, whose scatter is their error
 _SLOW_ROUND_SECONDS = 0.2
 _POINTS_PER_TERM, _COVERAGE = 80, 0.12  # if that share of them carries the state
 _SECONDS_PER_FLOP, _SECONDS_PER_KIND = 3e-11, 0.015
@@ -80,7 +82,7 @@ class Growth:
 
     def draw(self, count: int, own: Array) -> Points:
         moves = move_cost(self.system, None) + move_cost(self.system, self.lead)
-        self.seconds += 0.75 * count * moves * spacing(self.system) * SECONDS_PER_OPERATION
+        self.seconds += 0.75 * count * moves * moves_per_point(self.system) * SECONDS_PER_OPERATION
         return self.survey.draw(self.guide, self.lead, own, count)
 
     def points(self, terms: int, own: Array) -> tuple[Points, Points]:
@@ -297,22 +299,25 @@ class Growth:
             return step
         return self.on_many_points(step)
 
+    def price_of_many(self, step: Step) -> float:
+        each = step.model.point_cost + moves_per_point(self.system) * step.model.move_cost
+        return _MANY_POINTS * each * SECONDS_PER_OPERATION
+
     def on_many_points(self, step: Step) -> Step:
         state, model, count = step.state, step.model, _MANY_POINTS
-        points = self.survey.draw(model.trial.guide, model.trial.lead, model.trial.rest, count)
+        sets = _SETS if has_triangles(self.system) else CHAINS
+        points = self.survey.draw(
+            model.trial.guide, model.trial.lead, model.trial.rest, count, sets
+        )
         values = model.values(points.positions)
         bra = points.weights(model) * values.trial
         norms, terms = (np.sum(bra * each, axis=0) for each in (values.trial, values.energy))
         energy = float(terms.sum() / norms.sum())
         potential = float(np.sum(bra * values.potential) / norms.sum())
-        error = scatter(terms - energy * norms) / norms.sum()
+        error = scatter(terms - energy * norms, sets) / norms.sum()
         error += max(_missed(energy - potential), step.missed)
         state = replace(state, energy=energy, error=error)
-        self.seconds += (
-            count
-            * (model.point_cost + spacing(self.system) * model.move_cost)
-            * SECONDS_PER_OPERATION
-        )
+        self.seconds += self.price_of_many(step)
         return replace(step, states=[*step.states[:-1], state])
 
     def for_walking(self, step: Step) -> Step:

@@ -14,11 +14,12 @@ from mcfqmc.arrays import Array
 from mcfqmc.records import Sampling
 from mcfqmc.streams import Purpose, Spread, stream
 from mcfqmc.trial.metropolis import relaxation, rounded_size
-from mcfqmc.trial.mixer import Mixers, Survey, closing
+from mcfqmc.trial.mixer import Mixers
 from mcfqmc.trial.model import Values
 from mcfqmc.trial.points import Points
 from mcfqmc.trial.rest_fit import fit_rest, outward
 from mcfqmc.trial.solved import SolvedModel
+from mcfqmc.trial.survey import Survey, closing
 
 _SURVEYED, _STORED = 24_576, 128
 _CONFIRMING = 12  # further surveys

@@ -1,7 +1,6 @@
-"""Chains that sample a power of a tabled guide, and the optimiser's points from them."""
+"""Chains that sample a power of a tabled guide."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -12,20 +11,13 @@ from mcfqmc.kernels.layout import new_work
 from mcfqmc.kernels.simd import LANES, aligned, from_lanes, to_lanes
 from mcfqmc.kernels.tables import TabledGuide
 from mcfqmc.physics.system import System
-from mcfqmc.records import Exponents, Sampling
-from mcfqmc.streams import Purpose, Spread, stream
-from mcfqmc.trial.points import CHAINS, GROUPS, Points, balanced
-from mcfqmc.trial.solved import Shared, log_guide_at
+from mcfqmc.records import Sampling
+from mcfqmc.streams import Spread
 
 _ACCEPTANCE = 0.6
-_PANELS, _MIXERS = 384, 4
+_MIXERS = 4
 # The stored points already follow their density, and a path goes on settling while it warms.
 _RELAXATIONS = 6
-
-
-def tempered(system: System) -> float:
-    """A little less than 2: the trial is worst where ψ is small, so more points go there."""
-    return 2 - 0.7 / math.sqrt(system.freedom + 3)
 
 
 def settling_moves(sampling: Sampling) -> int:
@@ -130,90 +122,3 @@ class Mixers:
             )
 
         return joined(parts), joined([each.log_guides for each in self._groups])
-
-
-def spacing(system: System) -> int:
-    """Moves between the optimiser's points, each of which costs far more than a move."""
-    return min(6 + 3 * system.freedom, 24) if system.size < 7 else 14
-
-
-def closing(system: System) -> float:
-    """The power of 1/r for each pair that fills in much of the volume element where all meet."""
-    return 0.5 * min(system.freedom, 9) / len(system.pairs)
-
-
-def _quadrature(guide: TabledGuide, system: System, components: int) -> Points:
-    """Gauss panels, even in ln(r + r₀), over all that matters of a pair's ψ."""
-    scan = guide.length * np.geomspace(1e-5, 1e6, 4000)
-    weight = 2 * log_guide_at(guide, system.on_axis(scan)) + system.dimensions * np.log(scan)
-    inside = np.flatnonzero(weight > weight.max() - 140)
-    low, high = scan[inside[0]] * (inside[0] > 0), scan[min(inside[-1] + 1, len(scan) - 1)]
-    offset = 0.02 * min(guide.length, high)
-    nodes, weights = np.polynomial.legendre.leggauss(8)
-    x = ((np.arange(_PANELS)[:, None] + 0.5 + 0.5 * nodes) / _PANELS).ravel()
-    shifted = (low + offset) * ((high + offset) / (low + offset)) ** x
-    r = shifted - offset
-    measure = np.log(np.tile(weights, _PANELS) * shifted * r ** (system.dimensions - 1))
-    if components == 1:
-        return Points(system.on_axis(r), measure)
-    directions = np.random.default_rng(0).normal(size=(4, len(r), 3))
-    positions = np.zeros((4, len(r), 2, 3))
-    positions[:, :, 0] = directions * (r / np.linalg.norm(directions, axis=2))[..., None]
-    return Points(positions.reshape(-1, 2, 3), np.tile(measure, 4))
-
-
-class Survey:
-    """Chains that follow ψ as it changes, and some that keep to a compact guide.
-
-    A polynomial runs wild wherever there are no points. So all but the first group take lower
-    powers, which reach tails and cores, and favour close pairs. One follows the trial's own pair
-    functions, which lack any hole that the fit has dug into ψ. The compact guide keeps some in the
-    range of the potential, however wide ψ grows. Under confinement ψ falls so steeply that those
-    powers reach little further out, so there the compact guide takes a far lower one.
-    """
-
-    def __init__(self, shared: Shared, compact: Array, spread: Spread) -> None:
-        self._shared, self._system, self._spread = shared, shared.cores.hamiltonian.system, spread
-        system, first = self._system, tempered(self._system)
-        lower = math.exp(-1.4 / math.sqrt(system.freedom))
-        last = 2.8 if any(core.power for core in shared.cores.kinds) else 0.5
-        self._powers = (first, first * lower**1.7, first * lower, first * lower**last)
-        self._closeness = closing(system) / self._powers[2]
-        guide, seeds = (
-            shared.guide(compact, None, 0.7 * self._closeness),
-            stream(Purpose.OPTIMISER).spawn(GROUPS),
-        )
-        self._mixers = [Mixer.from_cloud(guide, system, CHAINS, seed) for seed in seeds]
-        self.compact = compact
-        if system.size > 2:
-            list(spread(lambda n: self._mixers[n].tune(self._powers[n], 12), range(GROUPS)))
-
-    def marked(self) -> Callable[[], None]:
-        """A function that puts the chains back where they are now."""
-        places = [(each.batches.copy(), each.step) for each in self._mixers]
-
-        def restore() -> None:
-            for mixer, (batches, step) in zip(self._mixers, places, strict=True):
-                mixer.batches[:], mixer.step = batches, step
-
-        return restore
-
-    def draw(self, rest: Array, lead: Exponents | None, own: Array, count: int) -> Points:
-        mixers, system, shared = self._mixers, self._system, self._shared
-        mixers[0].guide = shared.guide(rest, lead)
-        if system.size == 2:
-            return _quadrature(mixers[0].guide, system, shared.cores.hamiltonian.components)
-        mixers[1].guide = shared.guide(rest, lead, self._closeness)
-        mixers[2].guide = shared.guide(own, None, self._closeness)
-
-        def group(n: int) -> Array:
-            mixer, power = mixers[n], self._powers[n]
-            mixer.tune(power, 4)
-            mixer.advance(power, 6 * spacing(system))
-            samples = max(count // (CHAINS * GROUPS), 2)
-            return mixer.positions(mixer.advance(power, spacing(system), samples))
-
-        positions = np.concatenate(list(self._spread(group, range(GROUPS))))
-        logs = self._spread(lambda mixer: log_guide_at(mixer.guide, positions), mixers)
-        exponents = np.array(self._powers)[:, None] * list(logs)
-        return Points(positions, balanced(exponents))

@@ -37,10 +37,10 @@ class Points:
         return np.asarray(weights / weights.sum())
 
 
-def scatter(terms: Array) -> float:
+def scatter(terms: Array, chains: int = CHAINS) -> float:
     """The standard error of a sum over a sample's points, from the sums of its chains."""
-    by_chain = terms.reshape(GROUPS, -1, CHAINS).sum(axis=1)
-    return float(np.sqrt(CHAINS * by_chain.var(axis=1).sum()))
+    by_chain = terms.reshape(GROUPS, -1, chains).sum(axis=1)
+    return float(np.sqrt(chains * by_chain.var(axis=1).sum()))
 
 
 def with_close_pairs(points: Points, model: Model) -> Points:

@@ -118,6 +118,14 @@ class SolvedSearch:
         share = 0.3 if self._system.size > 4 and not level else 0.03
         return step.doubt > share * step.gap(threshold)
 
+    def _clarified(self, step: Step) -> Step:
+        """On many more points, if only noise leaves it unclear and more terms would cost more."""
+        growth, noiseless = self._growth, replace(step.state, error=step.missed)
+        is_noisy = not self._is_unclear(replace(step, states=[*step.states[:-1], noiseless]))
+        if is_noisy and self._is_unclear(step) and growth.price_of_many(step) < 3 * step.seconds:
+            return growth.on_many_points(step)
+        return growth.remeasured(step)
+
     def _is_worth(self, price: float, best: Step, effort: Effort) -> bool:
         """Whether a better trial function is worth so many seconds."""
         growth, error = self._growth, effort.target or _DEFAULT_SHARE * best.kinetic
@@ -170,7 +178,7 @@ class SolvedSearch:
             is_free = price < _FREE_SECONDS and not growth.is_spread_out(best)
             if not (is_free or self._is_worth(price, best, effort)):
                 break
-            best = growth.remeasured(reshaped(growth, self._size, best))
+            best = self._clarified(reshaped(growth, self._size, best))
             if ends_search(best):
                 break
             guide, change = growth.fitted(best, GUIDE_STIFFNESS, False)
@@ -253,7 +261,7 @@ class SolvedSearch:
             last = growth.attempt(
                 self._size, growth.points(2 * self._size, last.shape.rest), last.shape
             )
-            last = growth.last = growth.remeasured(last)
+            last = growth.last = self._clarified(last)
             if not growth.is_spread_out(last):
                 self._polisher.follow(last)
             share = walk_seconds(last, 1.0) / (walk_seconds(best, 1.0) or math.inf)

@@ -12,9 +12,9 @@ from mcfqmc.arrays import Array
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.physics.system import System
 from mcfqmc.streams import Spread
-from mcfqmc.trial.mixer import Survey, spacing
 from mcfqmc.trial.solution import Solution
 from mcfqmc.trial.solved import SECONDS_PER_OPERATION, SolvedModel
+from mcfqmc.trial.survey import Survey, moves_per_point
 
 NEAR = 0.02  # of the kinetic energy
 _NEAR_IN_P_SHELL = 0.05  # where most of it is that of an α core
@@ -90,7 +90,11 @@ def slack(model: SolvedModel, energy: float, error: float, spread: Spread) -> fl
     """
     system, trial = model.system, model.trial
     survey = Survey(model.shared, model.shared.cores.start(), spread)
-    price = _CHUNK * (model.point_cost + spacing(system) * model.move_cost) * SECONDS_PER_OPERATION
+    price = (
+        _CHUNK
+        * (model.point_cost + moves_per_point(system) * model.move_cost)
+        * SECONDS_PER_OPERATION
+    )
     most = int(np.clip(_MOST_SECONDS / price, _LEAST_CHUNKS, _MOST_CHUNKS))
     size = len(_INNER) + _OUTER_KNOTS
     (shares, images), stiffness = np.zeros((2, size)), np.zeros((size, size))

@@ -23,9 +23,9 @@ from mcfqmc.streams import Spread
 from mcfqmc.trial.images import Images
 from mcfqmc.trial.mixer import Mixer
 from mcfqmc.trial.solved import SolvedModel, guide_values
+from mcfqmc.trial.triangles import Triangles
 from mcfqmc.walks.blocks import in_tasks, moments_from, observed, over_guide
 from mcfqmc.walks.paths import Chain, Path, follow
-from mcfqmc.walks.triangles import Triangles
 
 COARSE = 3  # the longer time step over the shorter
 # Of the bias that a line through both steps gives. It grows as a power of the step between one and

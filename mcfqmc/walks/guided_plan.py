@@ -16,11 +16,11 @@ from mcfqmc.spec import Spec
 from mcfqmc.streams import Purpose, stream
 from mcfqmc.trial.mixer import Mixers, settling_moves
 from mcfqmc.trial.solved import SECONDS_PER_OPERATION, SolvedModel, guide_values
+from mcfqmc.trial.triangles import Triangles
 from mcfqmc.walks.blocks import BLOCKS
 from mcfqmc.walks.guided import COARSE
 from mcfqmc.walks.paths import SETTLING, Chain, memory, step_cost
 from mcfqmc.walks.pilot import Pilot, grid_around
-from mcfqmc.walks.triangles import Triangles
 
 _PILOT_DEPTH = 7
 # Of moves at the shorter step, where χ and r are. Fewer would cost steps, and more would make the
@@ -194,6 +194,7 @@ def _share(
         # They gain in a long block. But more than the target needs would leave all the noise to the
         # paths, whose heavy tails make the error itself uncertain.
         enough = variances[0] / (2 * (target or 1e-3 * plan.spread + 1e-100) ** 2)
+        enough *= max(counts[0] / enough, 1) ** (1 / 3)  # a shorter block than the pilot's loses
         is_exact = plan.spread**2 < guiding.shift * plan.table_error
         points = 2 * points if is_exact else min(2 * points, enough)
     plan = _sized(replace(plan, depth=depth), points, sharing)

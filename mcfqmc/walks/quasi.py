@@ -27,7 +27,7 @@ from mcfqmc.records import Sampling
 from mcfqmc.streams import Purpose, stream
 from mcfqmc.trial.metropolis import thermalised
 from mcfqmc.trial.model import Model
-from mcfqmc.walks.sobol import BITS, mantissas
+from mcfqmc.trial.sobol import BITS, mantissas
 
 _MOST_PARTICLES = 8
 _CHAINS, _SAMPLES = 256, 64

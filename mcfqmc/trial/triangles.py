@@ -19,8 +19,9 @@ from mcfqmc.arrays import Array
 from mcfqmc.kernels.simd import LANES, aligned
 from mcfqmc.kernels.tables import TabledGuide
 from mcfqmc.physics.system import System
+from mcfqmc.trial.exponents import compile_exponents
+from mcfqmc.trial.sobol import BITS, mantissas
 from mcfqmc.trial.solved import guide_values, log_guide_at
-from mcfqmc.walks.sobol import BITS, mantissas
 
 _DIMENSIONS = 7  # three sides, three angles, and an exchange of like particles
 _CELLS, _FINE = 256, 8  # for a and b; and c has so many times more
@@ -30,6 +31,10 @@ _FALL = 60  # of the density's logarithm, at which the tables end
 _CLOSE = 0.3
 _LEAST_SHARE = 0.5  # of the points that count, if they follow ψ well enough
 _LEAST_RISE = 1e-10  # of a running sum in one cell, so that a difference of two keeps some digits
+
+
+def has_triangles(system: System) -> bool:
+    return (system.size, system.dimensions) == (3, 3)
 
 
 def _middles(edges: Array) -> Array:
@@ -57,6 +62,7 @@ class _Sides:
     system: System
     guide: TabledGuide
     power: float
+    cells: int
 
     @property
     def corners(self) -> dict[tuple[int, ...], list[tuple[int, ...]]]:
@@ -90,9 +96,9 @@ class _Sides:
 
     def tables(self, edges: Array) -> tuple[Array, Array, Array]:
         """Masses (ways, a, b); the finer edges of c; and its running sums (ways, edges)."""
-        steps = np.arange(_CELLS * _FINE) / _FINE
-        fine = np.interp(steps, np.arange(_CELLS + 1), edges)
-        fine = np.append(fine, np.linspace(1, 2, _CELLS) * edges[-1])
+        steps = np.arange(self.cells * _FINE) / _FINE
+        fine = np.interp(steps, np.arange(self.cells + 1), edges)
+        fine = np.append(fine, np.linspace(1, 2, self.cells) * edges[-1])
         r = _middles(edges)
         logs, last = (self.log_g(_middles(e)) + np.log(np.diff(e)) for e in (edges, fine))
         peaks = last.max(axis=1)
@@ -102,7 +108,7 @@ class _Sides:
         spans = np.log(np.maximum(spans, 1e-300)) + totals[:, None, None]
         # Far out in a tail the sums have lost their digits, but all that lies beyond b is a bound.
         beyond = np.logaddexp.accumulate(last[:, ::-1], axis=1)[:, ::-1]
-        spans = np.minimum(spans, beyond[:, None, _FINE // 2 : _CELLS * _FINE : _FINE])
+        spans = np.minimum(spans, beyond[:, None, _FINE // 2 : self.cells * _FINE : _FINE])
         table = np.array([logs[i, :, None] + logs[j] + spans[k] for i, j, k in self.corners])
         table = np.where(r >= r[:, None], table, -np.inf)
         return np.exp(table - table.max()), fine, sums[[kinds[2] for kinds in self.corners]]
@@ -110,7 +116,7 @@ class _Sides:
     def edges(self) -> Array:
         """Narrow where a or b are likely, and where the density falls off toward either end."""
         low, top = 1e-3 * self.guide.length, self.reach()
-        edges = np.geomspace(low, low + top, _CELLS + 1) - low
+        edges = np.geomspace(low, low + top, self.cells + 1) - low
         edges[0] = 0.0
         for _ in range(2):
             masses, widths = self.tables(edges)[0], np.diff(np.log(edges + low))
@@ -119,7 +125,7 @@ class _Sides:
             tails = np.log([np.cumsum(a) + 1e-9, np.cumsum(b[::-1])[::-1] + 1e-15])
             falls = np.abs(np.gradient(tails, axis=1)).sum(axis=0)
             needs = needs / needs.sum() + 0.3 * falls / falls.sum() + 0.05 * widths / widths.sum()
-            edges = np.interp(np.linspace(0, 1, _CELLS + 1), _running(needs), edges)
+            edges = np.interp(np.linspace(0, 1, self.cells + 1), _running(needs), edges)
         return edges
 
 
@@ -158,7 +164,7 @@ class Triangles:
 
     @classmethod
     def suit(cls, system: System, guide: TabledGuide, power: float) -> bool:
-        if (system.size, system.dimensions) != (3, 3) or guide.exponent.width:
+        if not has_triangles(system):
             return False
         with np.errstate(all="ignore"):
             batches, logs = next(cls.of(system, guide, power).draws(256, 1, 1, default_rng(0)))
@@ -167,16 +173,19 @@ class Triangles:
         return bool(weights.mean() ** 2 > _LEAST_SHARE * np.mean(weights**2))
 
     @classmethod
-    def of(cls, system: System, guide: TabledGuide, power: float) -> "Triangles":
-        """For ψ**power, where ψ has no Q."""
-        sides = _Sides(system, guide, power)
+    def of(
+        cls, system: System, guide: TabledGuide, power: float, cells: int = _CELLS
+    ) -> "Triangles":
+        """For ψ**power without its Q, which only the points' weights will know of."""
+        plain = guide._replace(exponent=compile_exponents(system, None))
+        sides = _Sides(system, plain, power, cells)
         masses, fine, third = sides.tables(edges := sides.edges())
         shortest = np.triu(masses, 1).sum(2) + 0.5 * masses.diagonal(0, 1, 2)
         usual = np.interp(0.5, _running(shortest.sum(0)), edges)
         first = _running((shortest * (1 + _CLOSE * usual / _middles(edges))).ravel())
-        rows = masses.reshape(-1, _CELLS) + 1e-290
+        rows = masses.reshape(-1, cells) + 1e-290
         rows = (rows / rows.max(axis=1, keepdims=True) + 1e-9) * np.tile(
-            np.tri(_CELLS).T, (len(masses), 1)
+            np.tri(cells).T, (len(masses), 1)
         )
         second = np.cumsum(rows, axis=1)
         second = np.append(0.0, second / second[:, -1:] + np.arange(len(rows))[:, None])
@@ -186,15 +195,15 @@ class Triangles:
 
     def _sides(self, numbers: Array) -> tuple[Array, Array, Array]:
         """(3, n) sides, the way of each triangle, and their density."""
-        edges, widths = self.edges, np.diff(self.edges)
+        edges, widths, size = self.edges, np.diff(self.edges), len(self.edges) - 1
         rows, places, density = _inverse(self.first, numbers[0])
-        ways, cells = np.divmod(rows, _CELLS)
+        ways, cells = np.divmod(rows, size)
         a = edges[cells] + places * widths[cells]
         density /= widths[cells]
 
-        skipped = places * (self.second[rows * _CELLS + cells + 1] - rows)
+        skipped = places * (self.second[rows * size + cells + 1] - rows)
         cells, places, masses = _inverse(self.second, rows + skipped + numbers[1] * (1 - skipped))
-        cells %= _CELLS
+        cells %= size
         b = edges[cells] + places * widths[cells]
         density *= masses / (widths[cells] * (1 - skipped))
 
@@ -220,6 +229,17 @@ class Triangles:
         maps = self.to_positions[ways, exchanges].T
         positions = maps[0, :, None] * (a * first) + maps[1, :, None] * other
         return positions, np.log(density) - np.log(a * b * c)
+
+    def points(self, count: int, sets: int, random: np.random.Generator) -> tuple[Array, Array]:
+        """Positions (count × sets, 3, 3), and the logarithm of their density.
+
+        The sets are independent, and take turns. Each has its points in a random order.
+        """
+        even = mantissas(_DIMENSIONS, (count - 1).bit_length())[:, random.permutation(count), None]
+        shifts = random.integers(2**BITS, size=(_DIMENSIONS, 1, sets), dtype=np.uint64)
+        numbers = (even ^ (shifts | np.uint64(1))).reshape(_DIMENSIONS, -1) * 2.0**-BITS
+        positions, logs = self._place(numbers)
+        return np.ascontiguousarray(positions.transpose(2, 0, 1)), logs
 
     @cached_property
     def _usual_log(self) -> float:
