@@ -10,11 +10,10 @@ from mcfqmc.kernels import tables
 from mcfqmc.kernels.fields import Summed
 from mcfqmc.kernels.operators import NO_AXIS
 from mcfqmc.kernels.tables import Sparse, TabledForces
-from mcfqmc.physics.hamiltonian import Hamiltonian, independent_rows, weighted_sum
+from mcfqmc.physics.hamiltonian import Hamiltonian, central_operator, independent_rows, weighted_sum
 from mcfqmc.physics.spin import OPERATORS, pair_operator
 from mcfqmc.physics.spinors import spin_of
 from mcfqmc.spec import Term
-from mcfqmc.spec.terms import NONCENTRAL
 
 _EXCHANGES = (None, "spin_exchange", "isospin_exchange", "space_exchange")
 
@@ -33,15 +32,8 @@ def _spin_orbit() -> Iterator[Part]:
         yield ((a + 1) % 3, (a + 2) % 3), -0.5j * (spin_of(0, a) + spin_of(1, a))
 
 
-def central_operator(term: Term) -> Array:
-    """(16, 16), and zero for a term that is not central."""
-    if term.operator in NONCENTRAL:
-        return np.zeros((16, 16))
-    return pair_operator(term.operator or term.channel, term.between)
-
-
 def isospin_factor(term: Term, kind: str) -> Array:
-    """The same for what multiplies a `kind` of operator, "tensor" or "spin_orbit"."""
+    """(16, 16) what multiplies a `kind` of operator, "tensor" or "spin_orbit"; else zero."""
     if not str(term.operator).startswith(kind):
         return np.zeros((16, 16))
     return pair_operator("tau_tau" if str(term.operator).endswith("_tau") else None, term.between)

@@ -20,6 +20,13 @@ from mcfqmc.spec import Spec, Term
 from mcfqmc.spec.terms import NONCENTRAL
 
 
+def central_operator(term: Term) -> Array:
+    """(16, 16), and zero for a term that is not central."""
+    if term.operator in NONCENTRAL:
+        return np.zeros((16, 16))
+    return pair_operator(term.operator or term.channel, term.between)
+
+
 def weighted_sum(terms: Sequence[Term], weights: Array) -> Radial:
     used = [(w, term) for w, term in zip(weights, terms, strict=True) if abs(w) > 1e-12]
     return lambda r: sum((w * term.values(r) for w, term in used), np.zeros(np.shape(r)))
@@ -149,9 +156,7 @@ class Hamiltonian:
             return np.array([[self.pair_state.factor(term)[0, 0] for term in self.pair_terms]])
         even = (pair_operator("triplet_even") + pair_operator("singlet_even")) / 6
         shares = [
-            0.0
-            if term.operator in NONCENTRAL or term.between == ("proton", "proton")
-            else np.sum(even * pair_operator(term.operator or term.channel, term.between))
+            0.0 if term.between == ("proton", "proton") else np.sum(even * central_operator(term))
             for term in self.pair_terms
         ]
         return np.array([shares])

@@ -18,8 +18,9 @@ from mcfqmc.trial.solved import SolvedModel
 
 _METRIC = 1e-4  # what a step is charged for the size of its parameters, beside that of its effect
 _DRIFT = 100  # what a step is charged for giving the pair operators a mean
-_HELD = 1e4  # in the units of the next: the charge for passing a ceiling
-_RIDGE = 0.02  # times the variance over the number of points: what holds unseen parameters at 0
+# Times the variance over the number of points: what holds unseen parameters at 0, and what a step
+# is charged for passing a ceiling.
+_RIDGE, _HELD = 0.02, 1e4
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@
 import functools
 import itertools
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +12,8 @@ from mcfqmc.kernels import tables
 from mcfqmc.kernels.dressing import Dressing
 from mcfqmc.kernels.operators import NO_AXIS
 from mcfqmc.kernels.tables import Sparse
-from mcfqmc.physics.forces import Part, central_operator, isospin_factor, tensor_parts
-from mcfqmc.physics.hamiltonian import Hamiltonian, weighted_sum
+from mcfqmc.physics.forces import Part, isospin_factor, tensor_parts
+from mcfqmc.physics.hamiltonian import Hamiltonian, central_operator, weighted_sum
 from mcfqmc.physics.spin import OPERATORS
 from mcfqmc.physics.spinors import Spinors
 from mcfqmc.records import Exponents, Structure
@@ -29,13 +30,22 @@ def is_dressable(hamiltonian: Hamiltonian) -> bool:
     return depends_on_spin and isinstance(hamiltonian.sector, Spinors)
 
 
-def _families(hamiltonian: Hamiltonian) -> list[list[Part]]:
+class _Family(NamedTuple):
+    parts: list[Part]
+    probe: Array  # whose product with a term's matrix is the family's share of that term
+    degree: int  # of its harmonic
+
+
+def _families(hamiltonian: Hamiltonian) -> list[_Family]:
     """Each has a mean of zero in the s waves, so that it leaves the common factor to ψ."""
-    spin, isospin = OPERATORS["spin_exchange"], OPERATORS["isospin_exchange"]
-    odd = OPERATORS["triplet_odd"] + OPERATORS["singlet_odd"]
-    found = [[((NO_AXIS, NO_AXIS), each)] for each in (spin, isospin, odd)]
-    for channel in () if hamiltonian.is_central else _TENSOR_CHANNELS:
-        found.append([(axes, each @ OPERATORS[channel]) for axes, each in tensor_parts()])
+    even, odd = (OPERATORS[f"triplet_{p}"] + OPERATORS[f"singlet_{p}"] for p in ("even", "odd"))
+    exchanges = OPERATORS["spin_exchange"], OPERATORS["isospin_exchange"]
+    central = [*((each, each @ even / 6) for each in exchanges), (odd, odd / 10 - even / 6)]
+    found = [_Family([((NO_AXIS, NO_AXIS), each)], probe, 0) for each, probe in central]
+    for name in () if hamiltonian.is_central else _TENSOR_CHANNELS:
+        channel = OPERATORS[name]
+        parts = [(axes, each @ channel) for axes, each in tensor_parts()]
+        found.append(_Family(parts, channel / np.trace(channel), 2))
     return found
 
 
@@ -45,16 +55,11 @@ def _responses(
 ) -> Array:
     """The tables of each family's response to its own part of the force."""
     terms, kinetic = hamiltonian.pair_terms, hamiltonian.system.pair_kinetic(0)
-    even, odd = (OPERATORS[f"triplet_{p}"] + OPERATORS[f"singlet_{p}"] for p in ("even", "odd"))
-    probes = [OPERATORS[name] @ even / 6 for name in ("spin_exchange", "isospin_exchange")]
     central = np.array([central_operator(term) for term in terms])
-    parts = [(central, probe, 0) for probe in (*probes, odd / 10 - even / 6)]
     tensor = np.array([isospin_factor(term, "tensor") for term in terms])
-    for channel in () if hamiltonian.is_central else _TENSOR_CHANNELS:
-        parts.append((tensor, OPERATORS[channel] / np.trace(OPERATORS[channel]), 2))
     found = []
-    for matrices, probe, degree in parts:
-        force = weighted_sum(terms, np.tensordot(matrices, probe))
+    for _, probe, degree in _families(hamiltonian):
+        force = weighted_sum(terms, np.tensordot(tensor if degree else central, probe))
         whole = response(force, degree, kinetic, length, unit) / length**degree
         found.append(sharp_part(whole, degree, np.array(rates), unit))
     return tables.cubics(np.concatenate(found)[None])
@@ -83,7 +88,7 @@ def operators(hamiltonian: Hamiltonian, spins: tuple[float, ...]) -> tuple[Array
     sector, pairs = hamiltonian.sector, hamiltonian.system.pairs[:, :2].tolist()
     assert isinstance(sector, Spinors)
     basis, couplings, matrices = sector.subspace(spins), [], []
-    families = list(enumerate(_families(hamiltonian)))
+    families = list(enumerate(each.parts for each in _families(hamiltonian)))
     for (p, pair), (family, parts) in itertools.product(enumerate(pairs), families):
         for axes, operator in parts:
             couplings.append((p, family, *axes))

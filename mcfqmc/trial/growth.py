@@ -309,12 +309,9 @@ class Growth:
         points = self.survey.draw(
             model.trial.guide, model.trial.lead, model.trial.rest, count, sets
         )
-        values = model.values(points.positions)
-        bra = points.weights(model) * values.trial
-        norms, terms = (np.sum(bra * each, axis=0) for each in (values.trial, values.energy))
-        energy = float(terms.sum() / norms.sum())
-        potential = float(np.sum(bra * values.potential) / norms.sum())
-        error = scatter(terms - energy * norms, sets) / norms.sum()
+        found = model.products(points.positions)
+        energy, potential = found.means(weights := points.shares(found.log_guide))
+        error = scatter(weights * found.shifts(energy), sets) / float(weights @ found.norms)
         error += max(_missed(energy - potential), step.missed)
         state = replace(state, energy=energy, error=error)
         self.seconds += self.price_of_many(step)
@@ -323,8 +320,8 @@ class Growth:
     def for_walking(self, step: Step) -> Step:
         """With a guide that leads paths to where the residual is, as well as to the state."""
         model, test = step.model, step.test
-        values, weights = model.values(test.positions), test.weights(model)
-        squares = weights * np.sum((values.energy - step.state.energy * values.trial) ** 2, axis=0)
+        found = model.products(test.positions)
+        squares = test.shares(found.log_guide) * found.squares(step.state.energy)
         wanted = 0.54 * step.state.density + 0.36 * squares / (squares.sum() + 1e-300)
         wanted += 0.1 * outward(test.positions, squares)
         logs = test.log_measure + 2 * self.shared.log_guide(model.walked, test.positions)

@@ -15,8 +15,8 @@ from mcfqmc.records import Sampling
 from mcfqmc.streams import Purpose, Spread, stream
 from mcfqmc.trial.metropolis import relaxation, rounded_size
 from mcfqmc.trial.mixer import Mixers
-from mcfqmc.trial.model import Values
 from mcfqmc.trial.points import Points
+from mcfqmc.trial.products import Products
 from mcfqmc.trial.rest_fit import fit_rest, outward
 from mcfqmc.trial.solved import SolvedModel
 from mcfqmc.trial.survey import Survey, closing
@@ -37,16 +37,14 @@ def _shares(logs: Array) -> Array:
 
 
 def _best(
-    model: SolvedModel, points: Points, values: Values, energy: float
+    model: SolvedModel, points: Points, values: Products, energy: float
 ) -> tuple[Array, float, float]:
     """A rest that is fitted to the noise, and the power and closeness that then do best."""
     shared, system = model.shared, model.system
-    weights = _shares(points.log_measure + 2 * values.log_guide)
-    norms = weights * np.sum(values.trial**2, axis=0)
-    terms = weights * np.sum(values.trial * (values.energy - energy * values.trial), axis=0)
+    norms, terms = points.shares(values.log_guide) * [values.norms, values.shifts(energy)]
     norms, terms = norms / norms.sum(), np.abs(terms) / (np.abs(terms).sum() + 1e-300)
     terms += 0.1 * norms
-    now = _shares(points.log_measure + 2 * model.shared.log_guide(model.walked, points.positions))
+    now = points.shares(shared.log_guide(model.walked, points.positions))
     wanted = (terms + 0.3 * norms + 0.1 * outward(points.positions, terms)) / 1.5
     functions = shared.rest_terms(points.positions)
     rest = fit_rest(shared.cores, model.trial.guide, functions, (now, wanted), 0.1)[0]
@@ -67,16 +65,12 @@ def _best(
 
 
 def _residual(
-    model: SolvedModel, points: Points, values: Values, energy: float, excitation: float
+    model: SolvedModel, points: Points, values: Products, energy: float, excitation: float
 ) -> Residual:
     """The gain is r² over the `excitation`, or in a core over the far higher local energy."""
-    weights = _shares(points.log_measure + 2 * values.log_guide)
-    squares = weights * np.sum((values.energy - energy * values.trial) ** 2, axis=0)
-    walked = _shares(
-        points.log_measure + 2 * model.shared.log_guide(model.walked, points.positions)
-    )
+    norms, squares = points.shares(values.log_guide) * [values.norms, values.squares(energy)]
+    walked = points.shares(model.shared.log_guide(model.walked, points.positions))
     is_remote = squares > _REMOTE * squares.sum() * walked
-    norms = weights * np.sum(values.trial**2, axis=0)
     gain = np.minimum(squares / excitation, np.sqrt(squares * norms))[is_remote].sum()
     return Residual(math.sqrt(squares.sum() / norms.sum()), float(gain / norms.sum()))
 
@@ -86,7 +80,7 @@ def _unreached(model: SolvedModel, energy: float, excitation: float, survey: Sur
     trial, found = model.trial, []
     for _ in range(_CONFIRMING):
         points = survey.draw(trial.guide, trial.lead, trial.rest, _SURVEYED)
-        found.append(_residual(model, points, model.values(points.positions), energy, excitation))
+        found.append(_residual(model, points, model.products(points.positions), energy, excitation))
     return float(np.mean([each.unreached for each in found]))
 
 
@@ -97,7 +91,7 @@ def tune(
     system, trial = model.system, model.trial
     survey = Survey(model.shared, model.shared.cores.start(), spread)
     points = survey.draw(trial.guide, trial.lead, trial.rest, _SURVEYED)
-    values = model.values(points.positions)
+    values = model.products(points.positions)
     rest, power, closeness = _best(model, points, values, energy)
     guide = model.shared.guide(rest, trial.lead, closeness)
     logs = model.shared.log_guide(guide, points.positions)

@@ -12,6 +12,7 @@ from mcfqmc.arrays import Array
 from mcfqmc.streams import Spread
 from mcfqmc.trial.model import Model
 from mcfqmc.trial.points import Points, scatter
+from mcfqmc.trial.solved import SolvedModel
 
 _CHUNK = 512
 _CHEAP_TASK = 4 * _CHUNK
@@ -155,24 +156,19 @@ def _state(energy: float, vector: Array, table: Array) -> State:
     return State(scale * vector, float(energy + mean), float(error), deviation, density / norm)
 
 
-def measured_on(model: Any, points: Points) -> tuple[State, float]:
+def measured_on(model: SolvedModel, points: Points) -> tuple[State, float]:
     """A model's own function, and its kinetic energy, which noise may make negative."""
-    values = model.values(points.positions)
-    root = np.sqrt(points.shares(values.log_guide))
-    trial, image = root * values.trial, root * values.energy
-    energy = float(np.vdot(trial, image) / np.vdot(trial, trial))
-    residual = image - energy * trial
-    table = [(trial**2).sum(0), (trial * residual).sum(0), (residual**2).sum(0), trial[0]]
-    potential = float(np.vdot(trial, root * values.potential) / np.vdot(trial, trial))
-    return _state(energy, model.trial.coefficients, np.array(table)), energy - potential
+    found = model.products(points.positions)
+    weights = points.shares(found.log_guide)
+    energy, potential = found.means(weights)
+    table = weights * [found.norms, found.shifts(energy), found.squares(energy), found.first]
+    return _state(energy, model.trial.coefficients, table), energy - potential
 
 
-def means_on(model: Any, points: Points) -> tuple[float, float]:
+def means_on(model: SolvedModel, points: Points) -> tuple[float, float]:
     """<H> and <V> of a model's own function."""
-    values = model.values(points.positions)
-    bra = points.shares(values.log_guide) * values.trial
-    norm = np.sum(bra * values.trial)
-    return float(np.sum(bra * values.energy) / norm), float(np.sum(bra * values.potential) / norm)
+    found = model.products(points.positions)
+    return found.means(points.shares(found.log_guide))
 
 
 def _steadiest(model: Model, points: Points, state: State, spread: Spread) -> Array:

@@ -95,40 +95,55 @@ class Offers:
         is_kept = usable[self.system.pairs[:, 2], slots // self.width]
         return np.column_stack([words[:, 0], np.where(is_kept, slots, slots % self.width)])
 
+    def _lengths(self, usual: Array, form: Shape) -> Array:
+        """Of the maps. Around a halo the basis must still resolve the potential."""
+        return np.asarray(form.ratio * usual * np.minimum(1, 2 * self.cores.lengths / usual) ** 0.6)
+
+    def _carried(
+        self,
+        vocabulary: Vocabulary,
+        samples: list[tuple[Array, Array]],
+        usual: Array,
+        form: Shape,
+        last: Step | None,
+    ) -> tuple[Words, Array]:
+        """The last round's words in this one's polynomials, and the envelopes that are in use."""
+        old = last.trial.terms if last else None
+        # Exponents suit the very polynomials that they were fitted to. With many pairs, a round
+        # offers too few new terms to make up for a change of those.
+        is_tied = form.exponents and self.system.size > 4
+        if is_tied and last and isinstance(old, Words) and form.has_basis_of(last.shape):
+            return old, self._envelopes(samples, -old.envelopes[:, 0, :-1])[1]
+        maps = self._maps(self._lengths(usual, form), form)
+        envelopes, used = self._envelopes(samples, form.rest)
+        words = (
+            self._within(old.words, used) if isinstance(old, Words) else vocabulary.simplest[0][:0]
+        )
+        unit, seeds = float(np.exp(np.log(usual).mean())), vocabulary.orbits.seeds
+        return Words(
+            maps, self._recurrence(samples, maps, form), envelopes, unit, seeds, words
+        ), used
+
     def terms(
         self, points: Points, guide: TabledGuide, count: int, form: Shape, last: Step | None
     ) -> Words | Sums:
         """Those kept so far and new ones, about `count` in all."""
         samples, vocabulary = self.samples(points, guide), self.vocabulary
         usual = np.array([math.exp(weights @ np.log(r)) for r, weights in samples])
-        # Around a halo the basis must still resolve the potential.
-        lengths = form.ratio * usual * np.minimum(1, 2 * self.cores.lengths / usual) ** 0.6
         if vocabulary is None:
             sign = 1 if self.hamiltonian.is_even or self.is_walled else -1
             functions = [sign * n for n in range(1, _SUM_DEGREE + 1)]
             features = candidates(self.hamiltonian, functions, max(count - _SUM_DEGREE, 4))
-            return Sums(float(np.exp(np.log(lengths).mean())), tuple(features))
-        words, old = vocabulary.simplest[0], last.trial.terms if last else None
-        # Exponents suit the very polynomials that they were fitted to. With many pairs, a round
-        # offers too few new terms to make up for a change of those.
-        is_tied = form.exponents and self.system.size > 4
-        if is_tied and last and isinstance(old, Words) and form.has_basis_of(last.shape):
-            blank, used = old, self._envelopes(samples, -old.envelopes[:, 0, :-1])[1]
-            kept = old.words
-        else:
-            maps, (envelopes, used) = self._maps(lengths, form), self._envelopes(samples, form.rest)
-            unit, seeds = float(np.exp(np.log(usual).mean())), vocabulary.orbits.seeds
-            blank = Words(
-                maps, self._recurrence(samples, maps, form), envelopes, unit, seeds, words
-            )
-            kept = self._within(old.words, used) if isinstance(old, Words) else words[:0]
+            return Sums(float(np.exp(np.log(self._lengths(usual, form)).mean())), tuple(features))
+        words = vocabulary.simplest[0]
+        kept, used = self._carried(vocabulary, samples, usual, form, last)
         gains, shells = np.ones(len(words)), len(form.exponents.shells) if form.exponents else 0
         if self.system.size == 2:
             words = np.array(
                 [(s, n) for n in range(self.width) for s in range(len(vocabulary.orbits.seeds))]
             )
-        elif last and len(kept):
-            words = np.vstack([kept, words])
+        elif last and len(kept.words):
+            words = np.vstack([kept.words, words])
             gains = np.append(last.gains, gains * np.median(last.gains))
         for _ in range(4 * (self.system.size > 2)):
             if (room := count - len(words)) > 0:
@@ -137,7 +152,7 @@ class Offers:
                     np.vstack([words, new]),
                     np.append(gains, np.full(len(new), gains.min())),
                 )
-        return replace(blank, words=vocabulary.distinct(words))
+        return replace(kept, words=vocabulary.distinct(words))
 
     @property
     def walls(self) -> list[bool]:

@@ -101,9 +101,8 @@ def slack(model: SolvedModel, energy: float, error: float, spread: Spread) -> fl
     knots, gain = None, math.inf
     for number in range(1, most + 1):
         points = survey.draw(trial.guide, trial.lead, trial.rest, _CHUNK)
-        values, weights = model.values(points.positions), points.weights(model)
-        norms = weights * np.sum(values.trial**2, axis=0)
-        terms = weights * np.sum(values.trial * values.energy, axis=0) - energy * norms
+        found = model.products(points.positions)
+        norms, terms = points.shares(found.log_guide) * [found.norms, found.shifts(energy)]
         radii = np.linalg.norm(system.to_jacobi(points.positions), axis=1)
         knots = _knots(radii, norms) if knots is None else knots
         hats, slopes = _hats(radii, knots)

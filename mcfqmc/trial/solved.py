@@ -21,6 +21,7 @@ from mcfqmc.trial import dressing, exponents, stars
 from mcfqmc.trial.cores import Cores
 from mcfqmc.trial.features import compile_features, folded
 from mcfqmc.trial.model import Model, Values
+from mcfqmc.trial.products import Products
 from mcfqmc.trial.structures import Orbits
 from mcfqmc.trial.words import compile_words
 
@@ -243,11 +244,12 @@ class SolvedModel:
         )
         return logs, values
 
-    def values(self, positions: Array) -> Values:
-        """`positions` is (n, A, d)."""
+    def products(self, positions: Array) -> Products:
+        """Of the `values`, on all threads."""
         _ = self.program, self.guide, self.forces  # before the threads ask for them
-        parts = in_parts(self._values, positions, self.shared.spread, LANES * self._task)
-        return Values._make(map(np.hstack, zip(*parts, strict=True)))
+        spread, size = self.shared.spread, LANES * self._task
+        parts = in_parts(lambda part: Products.of(self.values(part)), positions, spread, size)
+        return Products._make(map(np.concatenate, zip(*parts, strict=True)))
 
     @property
     def _task(self) -> int:
@@ -262,7 +264,8 @@ class SolvedModel:
         )
         return np.concatenate(logs), np.concatenate(values, axis=2)
 
-    def _values(self, positions: Array) -> Values:
+    def values(self, positions: Array) -> Values:
+        """`positions` is (n, A, d)."""
         count = len(positions)
         logs, values = self.local(to_lanes(positions.reshape(count, -1)))
         values = values.reshape(*values.shape[:2], -1)[..., :count]
