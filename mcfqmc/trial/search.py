@@ -26,6 +26,7 @@ from mcfqmc.trial.solution import Effort, Search
 from mcfqmc.trial.solved import Shared, SolvedModel
 from mcfqmc.trial.step import Shape, Step
 from mcfqmc.trial.structures import Wave, permutations
+from mcfqmc.trial.triangles import has_triangles
 from mcfqmc.trial.vocabulary import Vocabulary, vocabulary_of
 
 _MOST_TERMS, _MOST_SUMS = 1300, 60  # for many bosons more terms gain little, and slow the walk
@@ -164,9 +165,10 @@ class SolvedSearch:
         new = settled(growth, self._size, shape, self._bar, 5, course)
         if new.state.ceiling < min(growth.threshold, best.state.energy) and is_better(new, best):
             return self._settled(new.shape)
-        if growth.is_spread_out(best) and (
-            held := held_together(growth, course, _CLEARING_SECONDS)
-        ):
+        # Three particles have points precise enough to show a bond before the level has spread.
+        is_apart = has_triangles(self._system) and best.state.energy > growth.threshold
+        is_apart |= growth.is_spread_out(best)
+        if is_apart and (held := held_together(growth, course, _CLEARING_SECONDS)):
             self._size = max(self._size, held.model.size)
             return held
         (growth.guide, growth.lead, growth.least_points), growth.last = before, best
