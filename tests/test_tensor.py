@@ -203,7 +203,7 @@ def test_a_tensor_force_with_a_pole_or_a_step_gives_the_triton(central, tensor, 
     """The references are from validation/solvers/triton.py, which is slow to converge on these."""
     terms = [{"form": "formula", "expression": each} for each in (central, tensor)]
     terms[1]["operator"] = "tensor"
-    result = solved(nucleus(1, 2, terms), target_error=0.005, max_seconds=120)
+    result = solved(nucleus(1, 2, terms), target_error=0.0035, max_seconds=120)
     assert_energy(result, reference, 0.005, error)
 
 

@@ -145,7 +145,7 @@ class Finder:
         from mcfqmc.trial.trap import Trap  # a level that is plainly bound need not load it
 
         trap, unit = Trap(self.hamiltonian, thresholds), self.spec.units.energy
-        if found.is_held or not trap.quantum:
+        if not trap.quantum:
             return None
         try:
             height = trap.height(found, self.spread, self._memo)

@@ -38,6 +38,10 @@ def is_smoother(new: State, old: State, share: float) -> bool:
     return new.spread < share * old.spread and new.energy < old.energy + noise
 
 
+def _has_run_wild(new: State, old: State) -> bool:
+    return not new.coverage > _LEAST_KEPT * old.coverage
+
+
 class Polisher:
     def __init__(self, growth: Growth) -> None:
         self._growth, self._system = growth, growth.system
@@ -167,12 +171,9 @@ class Polisher:
 
     def _before_running_wild(self, course: list[Step], test: Points) -> Step:
         """Q has grown where there were no points, for some steps before those of `test` met it."""
-        is_tame = [
-            measured_on(step.model, test)[0].coverage > _LEAST_KEPT * step.state.coverage
-            for step in course
-        ]
+        is_wild = [_has_run_wild(measured_on(step.model, test)[0], step.state) for step in course]
         self._damping = self._most_damping
-        return self._back_at(course[max([*is_tame, False].index(False) - 2, 0)])
+        return self._back_at(course[max([*is_wild, True].index(True) - 2, 0)])
 
     def _back_at(self, step: Step) -> Step:
         growth = self._growth
@@ -191,7 +192,7 @@ class Polisher:
                 step = growth.last = growth.attempt(
                     size, growth.points(2 * size, step.shape.rest), step.shape
                 )
-            if step.state.coverage < _LEAST_KEPT * best.state.coverage:
+            if _has_run_wild(step.state, best.state):
                 step = self._before_running_wild(course, step.test)
                 break
             course.append(step)
@@ -207,6 +208,9 @@ class Polisher:
         if is_smoother(best.state, step.state, 0.85):
             step = self._back_at(best)
         new = growth.attempt(size, growth.points(2 * size, step.shape.rest), step.shape)
+        if _has_run_wild(new.state, step.state):
+            step = self._before_running_wild(course, new.test)
+            new = growth.attempt(size, growth.points(2 * size, step.shape.rest), step.shape)
         is_overfitted = not growth.level and is_smoother(step.state, new.state, 0.7)
         growth.last = step if is_overfitted else new
         return growth.last
