@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from mcfqmc.trial.growth import GROWTH, GUIDE_STIFFNESS, OWN_STIFFNESS, Growth
+from mcfqmc.trial.spreading import is_spread_out
 from mcfqmc.trial.step import Step
 
 _FAINT = 0.05  # a level's height above the threshold, over the next one's; a box gives 1/4
@@ -41,7 +42,7 @@ def held_together(growth: Growth, widening: Sequence[Step], seconds: float) -> S
             step = growth.on_many_points(step)
             is_bound = step.state.energy + 3 * step.state.error < growth.threshold
             is_late = growth.seconds + 3 * step.seconds > seconds
-            is_open = _may_be_faint(growth, step) and not growth.is_spread_out(step)
+            is_open = _may_be_faint(growth, step) and not is_spread_out(step, growth.threshold)
             if is_bound or (is_open and is_late):
                 growth.last = replace(step, is_held=True)
                 return growth.last

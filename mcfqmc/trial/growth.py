@@ -24,9 +24,10 @@ from mcfqmc.trial.offers import Offers
 from mcfqmc.trial.points import CHAINS, Points, scatter
 from mcfqmc.trial.rest_fit import fit_rest, outward
 from mcfqmc.trial.selection import Matrices, Penalty
-from mcfqmc.trial.slow import has_shells, is_slow, outer_share, points_to_settle
-from mcfqmc.trial.solution import RESOLVED, break_up_scale, fragments_binding, range_scale
+from mcfqmc.trial.slow import has_shells, is_slow, points_to_settle
+from mcfqmc.trial.solution import range_scale
 from mcfqmc.trial.solved import SECONDS_PER_OPERATION, Shared, SolvedModel, move_cost
+from mcfqmc.trial.spreading import is_hemmed_in
 from mcfqmc.trial.step import Shape, Step
 from mcfqmc.trial.survey import Survey, moves_per_point
 from mcfqmc.trial.triangles import has_triangles
@@ -261,35 +262,9 @@ class Growth:
         weights = np.exp(logs - logs.max()), wanted
         rest, change = fit_rest(self.cores, rest, step.terms, weights, stiffness)
         change *= change**2 > _NOISE * len(self.system.kinds) * float(wanted @ wanted)
-        if self._is_hemmed_in(step) and not self.is_held:
+        if is_hemmed_in(step, self.threshold) and not self.is_held:
             return self.cores.widened(rest, step.reach(wanted)), max(change, 0.12)
         return rest, change
-
-    def is_spread_out(self, step: Step) -> bool:
-        """Whether ψ is as wide as is worth trying, and the level is still not seen to be bound."""
-        scale = break_up_scale(self.hamiltonian, self.threshold)
-        # On more points the level itself may turn out to lie above the next.
-        is_wide = max(step.next_energy, step.state.energy) - self.threshold < RESOLVED * scale
-        if not fragments_binding(self.hamiltonian, self.threshold):
-            # With no halo around a cluster to look for, the level's own energy is enough.
-            excess = step.state.energy - self.threshold
-            is_wide |= 2 * step.doubt < excess < RESOLVED * scale - step.doubt
-        return is_wide and step.state.energy + 3 * step.state.error > self.threshold
-
-    def is_clearly_unbound(self, step: Step) -> bool:
-        """The noise of one fit can mix a halo with the continuum, so its spread must be small."""
-        binding = fragments_binding(self.hamiltonian, self.threshold) or math.inf
-        is_above = step.state.energy - 2 * step.doubt > self.threshold
-        return self.is_spread_out(step) and is_above and step.state.spread < 4 * RESOLVED * binding
-
-    def _is_hemmed_in(self, step: Step) -> bool:
-        """Whether a level near the threshold has the continuum's first one far above it."""
-        if self.system.size == 2 or self.threshold == math.inf or self.is_spread_out(step):
-            return False
-        gap, above = self.threshold - step.state.energy, step.next_energy - self.threshold
-        scale = max(step.kinetic, break_up_scale(self.hamiltonian, self.threshold))
-        scale *= outer_share(self.hamiltonian)
-        return gap < 0.02 * step.kinetic and above > 3 * gap and step.state.spread < 0.1 * scale
 
     def remeasured(self, step: Step) -> Step:
         """On many more points, if only the noise hides on which side of the threshold it is."""

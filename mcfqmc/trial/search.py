@@ -24,6 +24,7 @@ from mcfqmc.trial.settling import ends_search, is_better, is_exact, own_rest, se
 from mcfqmc.trial.shaping import first_shape, reshaped
 from mcfqmc.trial.solution import Effort, Search
 from mcfqmc.trial.solved import Shared, SolvedModel
+from mcfqmc.trial.spreading import is_clearly_unbound, is_spread_out
 from mcfqmc.trial.step import Shape, Step
 from mcfqmc.trial.structures import Wave, permutations
 from mcfqmc.trial.triangles import has_triangles
@@ -131,7 +132,7 @@ class SolvedSearch:
         """Whether a better trial function is worth so many seconds."""
         growth, error = self._growth, effort.target or _DEFAULT_SHARE * best.kinetic
         spent = growth.seconds + price
-        if growth.is_clearly_unbound(best):
+        if is_clearly_unbound(best, growth.threshold):
             return False
         if best.state.energy - 2.5 * best.doubt > self._bar:
             return False
@@ -167,7 +168,7 @@ class SolvedSearch:
             return self._settled(new.shape)
         # Three particles have points precise enough to show a bond before the level has spread.
         is_apart = has_triangles(self._system) and best.state.energy > growth.threshold
-        is_apart |= growth.is_spread_out(best)
+        is_apart |= is_spread_out(best, growth.threshold)
         if is_apart and (held := held_together(growth, course, _CLEARING_SECONDS)):
             self._size = max(self._size, held.model.size)
             return held
@@ -177,14 +178,19 @@ class SolvedSearch:
     def _shaped(self, best: Step, effort: Effort) -> Step:
         growth, price = self._growth, 6 * best.seconds
         for attempt in range(3):
-            is_free = price < _FREE_SECONDS and not growth.is_spread_out(best)
+            is_free = price < _FREE_SECONDS and not is_spread_out(best, growth.threshold)
             if not (is_free or self._is_worth(price, best, effort)):
                 break
             best = self._clarified(reshaped(growth, self._size, best))
             if ends_search(best):
                 break
             guide, change = growth.fitted(best, GUIDE_STIFFNESS, False)
-            if change < 0.15 or attempt == 2 or growth.is_spread_out(best) or best.shape.exponents:
+            if (
+                change < 0.15
+                or attempt == 2
+                or is_spread_out(best, growth.threshold)
+                or best.shape.exponents
+            ):
                 break
             # The new shape has reached a part of the state that the first could not.
             growth.guide, rest = guide, own_rest(growth, best)
@@ -264,14 +270,14 @@ class SolvedSearch:
                 self._size, growth.points(2 * self._size, last.shape.rest), last.shape
             )
             last = growth.last = self._clarified(last)
-            if not growth.is_spread_out(last):
+            if not is_spread_out(last, growth.threshold):
                 self._polisher.follow(last)
             share = walk_seconds(last, 1.0) / (walk_seconds(best, 1.0) or math.inf)
             share *= is_worth and not self._is_unclear(best)
             is_gain = share < 1 and is_better(last, best)
             if (doubt := best.contested + best.doubt) < 2 * max(best.contested, last.contested):
                 is_gain, share = last.contested + last.doubt < doubt, 0.0
-            is_gain &= not (growth.is_held and growth.is_spread_out(last))
+            is_gain &= not (growth.is_held and is_spread_out(last, growth.threshold))
             self._is_falling &= _has_fallen(last, best, effort)
             misses += not is_gain or share > _SLIGHT_GAIN
             best = last if is_gain else best

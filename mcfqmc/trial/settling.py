@@ -5,6 +5,7 @@ from dataclasses import replace
 from mcfqmc.arrays import Array
 from mcfqmc.trial import solution
 from mcfqmc.trial.growth import GUIDE_STIFFNESS, OWN_STIFFNESS, Growth
+from mcfqmc.trial.spreading import is_spread_out
 from mcfqmc.trial.step import Shape, Step
 
 _MOST_ROUNDS, _PATIENCE = 30, 6
@@ -62,7 +63,8 @@ def settled(
         growth.steady(step)
         if ends_search(step) and len(step.states) > growth.level:
             return step
-        if growth.is_spread_out(step) and growth.is_spread_out(step := growth.remeasured(step)):
+        step = growth.remeasured(step) if is_spread_out(step, growth.threshold) else step
+        if is_spread_out(step, growth.threshold):
             growth.last = step
             return step
         growth.guide, change = growth.fitted(step, GUIDE_STIFFNESS, False)
