@@ -34,3 +34,10 @@ def test_positronium_binds_to_a_charge_a_little_heavier_than_a_positron():
     assert bound.status == "ok"
     assert bound.energy + 10 * bound.error < bound.threshold
     assert unbound.status == "not_bound"
+
+
+def test_the_first_excited_efimov_trimer_of_a_gaussian_at_unitarity():
+    """The published energy was not checked at its source."""
+    well = {"form": "gaussian", "strength": -2.684004651, "range": 1.0}
+    spec = {"system": {"particles": 3, "hbar2_over_m": 1.0}, "potential": [well]}
+    assert_energy(solved(spec, state=1, target_error=2e-6), -4.5146e-4, 3e-6, 1e-8)

@@ -7,11 +7,13 @@ import pytest
 
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.physics.spin import OPERATORS
+from mcfqmc.records import SolvedTrial, Words
 from mcfqmc.spec import load_spec
 from mcfqmc.trial.contest import Contest
 from mcfqmc.trial.cores import Cores
 from mcfqmc.trial.linear import State
 from mcfqmc.trial.solution import Effort, Solution
+from mcfqmc.trial.structures import every_structure
 from tests.helpers import assert_energy, nucleus, solved
 
 
@@ -39,6 +41,25 @@ def test_the_lowest_wave_wins_and_a_close_one_leaves_a_doubt(energies, contested
     found = Contest([(0, 1.0), (1, 0.0)], search, np.inf).refined(Effort())
     assert (found.state.energy, found.contested) == pytest.approx((-34, contested))
     assert bars == pytest.approx([np.inf, energies[0] + 0.4])
+
+
+@pytest.mark.parametrize("angular", [0, 2])
+def test_a_file_s_wave_is_held_against_those_that_it_lacks(angular):
+    hamiltonian, energies = hamiltonian_of(3, 3), {0: -66.4, 2: -65.9}
+
+    def found(wave):
+        words = Words(*[None] * 4, (next(every_structure(hamiltonian, wave)),), None)
+        trial = SolvedTrial(*[None] * 4, words, np.ones(1))
+        model = SimpleNamespace(hamiltonian=hamiltonian, system=hamiltonian.system, trial=trial)
+        state = State(np.ones(1), energies[wave[0]], 0.05, 0.0, np.full(10**4, 1e-4))
+        return Solution(model, [state], np.inf, 130.0)
+
+    def search(waves, _):
+        assert waves != [(angular, 1.0)]
+        return SimpleNamespace(refined=lambda _: found(waves[0]))
+
+    contest = Contest([(0, 1.0), (2, 1.0)], search, np.inf)
+    assert contest.against(found((angular, 1.0))) == pytest.approx(0.6 if angular else 0)
 
 
 def test_the_trial_has_a_small_space_that_exchanges_keep():

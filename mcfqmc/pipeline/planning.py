@@ -52,7 +52,12 @@ def _sampling(
     return metropolis.tune(model.filled, metropolis.tempered_power(model)), None
 
 
-def _doubts(hamiltonian: Hamiltonian, found: Found, is_free: bool) -> Iterator[str]:
+def _doubts(hamiltonian: Hamiltonian, found: Found, is_free: bool, is_filed: bool) -> Iterator[str]:
+    if is_filed and found.solution.contested > found.solution.doubt:
+        yield (
+            "The function in trial.file has one L and S, and under this force another may lie "
+            "lower. The truncation allows for that. Use trial: auto."
+        )
     if is_free and has_stiff_core(hamiltonian):
         yield (
             "The free propagator stalls on a core as stiff as this one, so the energy may be off "
@@ -118,7 +123,7 @@ def make_plan(
     if may_grow and target and unreached > 0.6 * target:
         problem = spec, hamiltonian, given, spread, announce
         return make_plan(*problem, target=target, hint=hint, memo=memo, extra=extra + 1)
-    unreached += solution.contested * is_own
+    unreached += solution.contested * (solution.model is model)
     if found.resolution:  # to tell on which side of the threshold the level lies
         target = min(target or math.inf, 0.02 * found.resolution)
     if isinstance(model, SolvedModel) and slow.is_slow(solution, found.threshold.energy):
@@ -137,7 +142,7 @@ def make_plan(
         lowest=found.lowest,
         highest=found.highest,
         spread=residual.spread if residual and not is_own else state.spread,
-        doubts=tuple(_doubts(hamiltonian, found, is_free)),
+        doubts=tuple(_doubts(hamiltonian, found, is_free, solution.model is brought)),
         unreached=unreached,
         resolution=found.resolution,
         pair_level=found.pair_level,

@@ -4,14 +4,16 @@ They do not mix, and exponents that suit one are wrong for the next. In one sear
 lead would keep its lead, though it may not be the lowest. So each has a search of its own.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
-from mcfqmc.trial.solution import Effort
+from mcfqmc.records import SolvedTrial, Words
+from mcfqmc.trial.solution import Effort, Solution
 from mcfqmc.trial.step import Step
-from mcfqmc.trial.structures import Wave
+from mcfqmc.trial.structures import Wave, wave_of
 
 
 class WaveSearch(Protocol):
@@ -57,3 +59,12 @@ class Contest:
                 for search, each in zip(searches, found, strict=True)
             ]
         return _winner(found)
+
+    def against(self, given: Solution) -> float:
+        """How far below a function from a file the waves that it lacks may lie."""
+        trial, size = given.model.trial, given.model.system.size
+        assert isinstance(trial, SolvedTrial) and isinstance(trial.terms, Words)
+        own = {wave_of(each, size) for each in trial.terms.structures}
+        rivals = (self.search([w], given.state.ceiling) for w in self.waves if w not in own)
+        floors = [_floor(each.refined(Effort.toward(given.doubt))) for each in rivals]
+        return max(given.state.energy - min(floors, default=math.inf), 0.0)

@@ -19,6 +19,7 @@ from mcfqmc.physics.spinors import Spinors
 from mcfqmc.records import Exponents, Structure
 from mcfqmc.trial.cores import Cores
 from mcfqmc.trial.responses import response, sharp_part
+from mcfqmc.trial.structures import wave_of
 
 _LAYERS, _GAUSSIANS = 2, 16
 _NARROWEST = 0.25  # of the pair's length
@@ -79,7 +80,7 @@ def _by_rows(matrix: Array, couplings: Array) -> Sparse:
 
 
 def spins_of(hamiltonian: Hamiltonian, structures: tuple[Structure, ...]) -> tuple[float, ...]:
-    return tuple(sorted({hamiltonian.system.size / 2 - len(each[3]) for each in structures}))
+    return tuple(sorted({wave_of(each, hamiltonian.system.size)[1] for each in structures}))
 
 
 @functools.lru_cache(maxsize=8)

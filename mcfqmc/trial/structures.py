@@ -155,6 +155,10 @@ def waves(hamiltonian: Hamiltonian) -> list[Wave]:
     )
 
 
+def wave_of(structure: Structure, nucleons: int) -> Wave:
+    return structure[0], nucleons / 2 - len(structure[3])
+
+
 def every_structure(hamiltonian: Hamiltonian, wave: Wave) -> Iterator[Structure]:
     """Those of one wave, as far as there is time to try. Vectors from a heavy centre come first."""
     system, (total, spin), sector = hamiltonian.system, wave, hamiltonian.sector
