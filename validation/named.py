@@ -29,7 +29,8 @@ from validation.store import Store
 _GROUPS = "cores", "wells", "traps", "atoms", "nuclei"
 _SECOND = ", second trial"
 # With Minnesota both nuclei are loose, and no walk mends the size that heavier nucleons give them.
-_HEAVIER = {"5He volkov": 1.1, "6Li volkov": 1.1, "6He minnesota": 1.025, "6Li minnesota": 1.025}
+# With Volkov and nucleons a tenth heavier, the search may find ⁶Li lowest with L = 2.
+_HEAVIER = {"5He volkov": 1.1, "6Li volkov": 1.05, "6He minnesota": 1.025, "6Li minnesota": 1.025}
 _VOLKOV = Term(
     {"preset": "volkov"},
     lambda r: 144.86 * np.exp(-((r / 0.82) ** 2)) - 83.34 * np.exp(-((r / 1.6) ** 2)),
