@@ -56,7 +56,7 @@ def test_a_file_s_wave_is_held_against_those_that_it_lacks(angular):
 
     def search(waves, _):
         assert waves != [(angular, 1.0)]
-        return SimpleNamespace(refined=lambda _: found(waves[0]))
+        return SimpleNamespace(refined=lambda _: found(waves[0]), on_many_points=lambda each: each)
 
     contest = Contest([(0, 1.0), (2, 1.0)], search, np.inf)
     assert contest.against(found((angular, 1.0))) == pytest.approx(0.6 if angular else 0)

@@ -4,7 +4,6 @@ They do not mix, and exponents that suit one are wrong for the next. In one sear
 lead would keep its lead, though it may not be the lowest. So each has a search of its own.
 """
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -65,6 +64,9 @@ class Contest:
         trial, size = given.model.trial, given.model.system.size
         assert isinstance(trial, SolvedTrial) and isinstance(trial.terms, Words)
         own = {wave_of(each, size) for each in trial.terms.structures}
-        rivals = (self.search([w], given.state.ceiling) for w in self.waves if w not in own)
-        floors = [_floor(each.refined(Effort.toward(given.doubt))) for each in rivals]
-        return max(given.state.energy - min(floors, default=math.inf), 0.0)
+        lowest = energy = given.state.energy
+        for search in (self.search([w], given.state.ceiling) for w in self.waves if w not in own):
+            found = search.refined(Effort.toward(given.doubt))
+            found = search.on_many_points(found) if _floor(found) < energy else found
+            lowest = min(lowest, _floor(found))
+        return energy - lowest
