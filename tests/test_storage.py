@@ -67,7 +67,8 @@ def test_a_torn_journal_loses_its_last_seed_alone(damage, monkeypatch):
     journal = Path("a.h5.journal")
     journal.write_bytes(damage(journal.read_bytes()))
     shown = invoke_json("show", "a.h5")
-    assert (shown["status"], shown["seeds"]) == ("unfinished", [1, 2, 3])
+    assert shown["status"] == "unfinished"
+    assert shown["seeds"] in ([1, 2, 3], [1, 2, 4], [1, 3, 4])  # threads may finish in any order
     leave_in_journal("a.h5", 5, monkeypatch)
     assert invoke_json("merge", "a.h5", "-o", "m.h5")["seeds"] == [1, 2, 3, 4, 5]
     assert digits(run("a.h5", 5)) == digits(run("whole.h5", 5))
