@@ -24,15 +24,16 @@ from tests.helpers import ROOT, invoke, invoke_json, write_spec
 pytestmark = pytest.mark.usefixtures("remembered_plans")
 
 
-def run(output, count, problem=PAIR):
-    return invoke_json("run", write_spec(problem | {"seeds": {"count": count}}), "-o", output)
+def run(output, count, problem=PAIR, options=()):
+    spec = write_spec(problem | {"seeds": {"count": count}})
+    return invoke_json("run", spec, "-o", output, *options)
 
 
 def leave_in_journal(output, count, monkeypatch):
-    """Extend an output, and fail before its last snapshot."""
+    """Extend an output, and fail before its last snapshot. One thread keeps the seeds in order."""
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
         patch.setattr(Output, "finish", lambda *_: 1 / 0)
-        run(output, count)
+        run(output, count, options=("--threads", "1"))
 
 
 @contextlib.contextmanager
@@ -67,8 +68,7 @@ def test_a_torn_journal_loses_its_last_seed_alone(damage, monkeypatch):
     journal = Path("a.h5.journal")
     journal.write_bytes(damage(journal.read_bytes()))
     shown = invoke_json("show", "a.h5")
-    assert shown["status"] == "unfinished"
-    assert shown["seeds"] in ([1, 2, 3], [1, 2, 4], [1, 3, 4])  # threads may finish in any order
+    assert (shown["status"], shown["seeds"]) == ("unfinished", [1, 2, 3])
     leave_in_journal("a.h5", 5, monkeypatch)
     assert invoke_json("merge", "a.h5", "-o", "m.h5")["seeds"] == [1, 2, 3, 4, 5]
     assert digits(run("a.h5", 5)) == digits(run("whole.h5", 5))
