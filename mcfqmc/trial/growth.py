@@ -29,7 +29,7 @@ from mcfqmc.trial.solution import range_scale
 from mcfqmc.trial.solved import SECONDS_PER_OPERATION, Shared, SolvedModel, move_cost
 from mcfqmc.trial.spreading import is_hemmed_in
 from mcfqmc.trial.step import Shape, Step
-from mcfqmc.trial.survey import Survey, moves_per_point
+from mcfqmc.trial.survey import Survey, moves_per_point, price
 from mcfqmc.trial.triangles import has_triangles
 from mcfqmc.trial.vocabulary import Vocabulary
 
@@ -275,8 +275,7 @@ class Growth:
         return self.on_many_points(step)
 
     def price_of_many(self, step: Step) -> float:
-        each = step.model.point_cost + moves_per_point(self.system) * step.model.move_cost
-        return _MANY_POINTS * each * SECONDS_PER_OPERATION
+        return price(step.model, _MANY_POINTS)
 
     def on_many_points(self, step: Step) -> Step:
         state, model, count = step.state, step.model, _MANY_POINTS

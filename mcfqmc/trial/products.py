@@ -33,9 +33,8 @@ class Products(NamedTuple):
     def means(self, weights: Array) -> tuple[float, float]:
         """<H> and <V>, from the points' weights for ψ²."""
         norms = weights * self.norms
-        return float(norms @ self.local / norms.sum()), float(
-            weights @ self.potentials / norms.sum()
-        )
+        total = norms.sum()
+        return float(norms @ self.local / total), float(weights @ self.potentials / total)
 
     def shifts(self, energy: float) -> Array:
         """χ r, where r = (H - energy) χ."""

@@ -13,8 +13,8 @@ from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.physics.system import System
 from mcfqmc.streams import Spread
 from mcfqmc.trial.solution import Solution
-from mcfqmc.trial.solved import SECONDS_PER_OPERATION, SolvedModel
-from mcfqmc.trial.survey import Survey, moves_per_point
+from mcfqmc.trial.solved import SolvedModel
+from mcfqmc.trial.survey import Survey, price
 
 NEAR = 0.02  # of the kinetic energy
 _NEAR_IN_P_SHELL = 0.05  # where most of it is that of an α core
@@ -57,7 +57,7 @@ def is_slow(found: Solution, threshold: float) -> bool:
         near = _NEAR_IN_P_SHELL if system.size > 4 else NEAR
     cores = found.model.shared.cores if isinstance(found.model, SolvedModel) else None
     has_contact = cores is not None and any(cores.contacts + cores.deltas)
-    if cores and not system.nucleons:  # a weak trap takes a halo's threshold away, and leaves it
+    if cores and not system.nucleons:  # a halo in a weak trap has no threshold, and is still slow
         gap = min(gap, cores.quantum)
     return system.size > 2 and (gap < near * found.kinetic or has_heavy_pair(system) or has_contact)
 
@@ -90,12 +90,7 @@ def slack(model: SolvedModel, energy: float, error: float, spread: Spread) -> fl
     """
     system, trial = model.system, model.trial
     survey = Survey(model.shared, model.shared.cores.start(), spread)
-    price = (
-        _CHUNK
-        * (model.point_cost + moves_per_point(system) * model.move_cost)
-        * SECONDS_PER_OPERATION
-    )
-    most = int(np.clip(_MOST_SECONDS / price, _LEAST_CHUNKS, _MOST_CHUNKS))
+    most = int(np.clip(_MOST_SECONDS / price(model, _CHUNK), _LEAST_CHUNKS, _MOST_CHUNKS))
     size = len(_INNER) + _OUTER_KNOTS
     (shares, images), stiffness = np.zeros((2, size)), np.zeros((size, size))
     knots, gain = None, math.inf

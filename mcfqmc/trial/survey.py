@@ -15,7 +15,7 @@ from mcfqmc.records import Exponents
 from mcfqmc.streams import Purpose, Spread, stream
 from mcfqmc.trial.mixer import Mixer
 from mcfqmc.trial.points import CHAINS, GROUPS, Points, balanced
-from mcfqmc.trial.solved import Shared, log_guide_at
+from mcfqmc.trial.solved import SECONDS_PER_OPERATION, Shared, SolvedModel, log_guide_at
 from mcfqmc.trial.triangles import Triangles, has_triangles
 
 _PANELS = 384
@@ -30,6 +30,12 @@ def _spacing(system: System) -> int:
 def moves_per_point(system: System) -> int:
     """What a survey's point costs, in moves of a chain."""
     return _TRIANGLE_MOVES if has_triangles(system) else _spacing(system)
+
+
+def price(model: SolvedModel, count: int) -> float:
+    """The seconds to draw so many points, and to evaluate the model on them."""
+    each = model.point_cost + moves_per_point(model.system) * model.move_cost
+    return count * each * SECONDS_PER_OPERATION
 
 
 def closing(system: System) -> float:
