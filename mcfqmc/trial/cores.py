@@ -174,11 +174,17 @@ class Cores:
 
     @cached_property
     def closing(self) -> Array:
-        """What a guide's splines gain if each pair gains about 1/r. It is for sampling alone."""
+        """What a guide's splines gain if each pair gains about 1/r, and some of its hole is filled.
+
+        It is for sampling alone. A trial function errs most where a particle is at two walls.
+        """
         least = np.minimum(np.where(self.deltas, self.deltas, np.inf), 0.03 * self.lengths)
         squares = np.array([core.r**2 for core in self.kinds]) + least[:, None] ** 2
         logs = -0.5 * np.log(squares / self.lengths[:, None] ** 2)
-        return tables.cubics(np.stack([logs, -1 / squares, 0 * logs], axis=1))
+        found = np.stack([logs, -1 / squares, 0 * logs], axis=1)
+        for rows, core in zip(found, self.kinds, strict=True):
+            rows[:2] += core.filling
+        return tables.cubics(found)
 
     def guide(self, rest: Array) -> TabledGuide:
         system = self.hamiltonian.system

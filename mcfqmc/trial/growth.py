@@ -16,20 +16,22 @@ from mcfqmc.arrays import Array
 from mcfqmc.kernels.tables import TabledGuide
 from mcfqmc.memo import Memo, Stage
 from mcfqmc.physics.exact import Level
-from mcfqmc.records import Exponents, SolvedTrial, Words
+from mcfqmc.records import Exponents, SolvedTrial, Sums, Words
 from mcfqmc.streams import Spread
+from mcfqmc.trial import screening
 from mcfqmc.trial.linear import State, judged, means_on, measured_on
 from mcfqmc.trial.neighbours import Neighbours, lift
 from mcfqmc.trial.offers import Offers
-from mcfqmc.trial.points import CHAINS, Points, scatter
+from mcfqmc.trial.points import CHAINS, GROUPS, Points, scatter
 from mcfqmc.trial.rest_fit import fit_rest, outward
 from mcfqmc.trial.selection import Matrices, Penalty
-from mcfqmc.trial.slow import has_shells, is_slow, points_to_settle
+from mcfqmc.trial.slow import is_slow, points_to_settle
 from mcfqmc.trial.solution import range_scale
 from mcfqmc.trial.solved import SECONDS_PER_OPERATION, Shared, SolvedModel, move_cost
 from mcfqmc.trial.spreading import is_hemmed_in
 from mcfqmc.trial.step import Shape, Step
 from mcfqmc.trial.survey import Survey, moves_per_point, price
+from mcfqmc.trial.thinning import choice, surplus_after, thinned
 from mcfqmc.trial.triangles import has_triangles
 from mcfqmc.trial.vocabulary import Vocabulary
 
@@ -40,7 +42,10 @@ _NOISE = 3.0  # a fit's squared change from noise, for each kind, times the poin
 LEAST_POINTS, _MANY_POINTS = 6144, 65_536
 _SETS = 16  # of Sobol points among those, whose scatter is their error
 _SLOW_ROUND_SECONDS = 0.2
-_POINTS_PER_TERM, _COVERAGE = 80, 0.12  # if that share of them carries the state
+_POINTS_PER_TERM = 80
+_UNSCREENED = (
+    0.25  # of the new terms, since screening is blind to slow motions and to the next level
+)
 _SECONDS_PER_FLOP, _SECONDS_PER_KIND = 3e-11, 0.015
 
 
@@ -89,13 +94,24 @@ class Growth:
     def points(self, terms: int, own: Array) -> tuple[Points, Points]:
         """To fit on, and to test on. The price of the first covers both."""
         count = max(_POINTS_PER_TERM * terms, self.least_points)
-        if self.last and has_shells(self.hamiltonian):  # of which ψ knows little
-            count = round(count * np.clip(_COVERAGE / self.last.state.coverage, 1, 3))
         self._drawn = count
-        fit = self.draw(count, own)
         if self.system.size == 2:
-            return fit, fit
-        return fit, self.survey.draw(self.guide, self.lead, own, max(count // 3, 4096))
+            return (fit := self.draw(count, own)), fit
+        surplus = surplus_after(self.last) if self.last else 1
+        count, tested = (n - n % (GROUPS * CHAINS) for n in (count, max(count // 3, 4096)))
+        fit = self.draw(surplus * count, own)
+        test = self.survey.draw(self.guide, self.lead, own, surplus * tested)
+        return self._thinned(fit, surplus), self._thinned(test, surplus)
+
+    def _thinned(self, points: Points, surplus: int) -> Points:
+        if surplus == 1 or not (last := self.last):
+            return points
+        self.seconds += len(points.positions) * last.model.point_cost * SECONDS_PER_OPERATION
+        random = np.random.default_rng(self.rounds)
+        return thinned(
+            points,
+            self.stage(lambda: choice(points, last.model, last.state.energy, surplus, random)),
+        )
 
     def steady(self, step: Step) -> None:
         """Take more points from now on, if their noise would set the size of the state."""
@@ -204,10 +220,38 @@ class Growth:
             seconds=work,
         )
 
+    def _offered(self, keep: int, fit: Points, shape: Shape) -> Words | Sums:
+        """Twice as many terms as are kept. If only the basis grows, they are the best of many."""
+        last, count = self.last, 2 * keep
+        grows = last and last.shape is shape and last.model.size < keep and self.system.size > 2
+        if not (last and grows and self.vocabulary) or last.crowd:
+            return self.offers.terms(fit, self.walked, count, shape, last)
+        terms = self.offers.terms(fit, self.walked, screening.pool_size(keep), shape, last, True)
+        assert isinstance(terms, Words)
+        if (size := len(terms.words)) <= count:
+            return terms
+        trial = replace(last.trial, terms=terms, coefficients=np.zeros(size))
+        model, few = SolvedModel(self.shared, trial), screening.few_of(fit, keep)
+        zero = last.states[0].energy - 0.3 * last.kinetic / (self.system.size - 1)
+        heights = np.array([[each.energy - zero] for each in last.states])
+        targets = heights * self._neighbours.targets(last.states, None)
+        first = round(last.model.size + _UNSCREENED * (count - last.model.size))
+        found = self.stage(
+            lambda: (
+                screening.screened(model, few, targets, zero, (first, count), self.spread)
+                | {"cost": np.array(model.cost_of(model.each_program))}
+            )
+        )
+        self.seconds += len(few.positions) * (
+            float(found["cost"]) * SECONDS_PER_OPERATION + size * size * _SECONDS_PER_FLOP
+        )
+        self.offers.note(terms, found["gains"])
+        return replace(terms, words=terms.words[found["passed"]])
+
     def attempt(self, keep: int, points: tuple[Points, Points], shape: Shape) -> Step:
         """One linear problem. Nothing of it passes to the next, unless that is made `last`."""
         fit, test = points
-        terms = self.offers.terms(fit, self.walked, 2 * keep, shape, self.last)
+        terms = self._offered(keep, fit, shape)
         size = len(terms.words if isinstance(terms, Words) else terms.features)
         cores = self.cores
         trial = SolvedTrial(

@@ -16,6 +16,7 @@ from mcfqmc.trial.solved import SolvedModel
 
 _CHUNK = 512
 _CHEAP_TASK = 4 * _CHUNK
+_TASKS, _HELD = 48, 2**25  # each holds its own matrices; and the numbers in all of those
 _SPARE_STATES = 7
 _FEW_POINTS = 60
 FEWEST_POINTS = 30  # that carry a state; one on fewer has run away, and its energy means nothing
@@ -53,6 +54,11 @@ class State:
     def floor(self) -> float:
         """A walk lowers a variational energy by much less than the spread of the local energy."""
         return self.energy - 3 * self.error - 0.3 * self.spread
+
+
+def tasks_for(numbers: int, least: int) -> int:
+    """How many may each hold so many numbers."""
+    return min(max(_HELD // numbers, least), _TASKS)
 
 
 def by_task(

@@ -54,8 +54,11 @@ class Offers:
         ]
 
     def _envelopes(self, samples: list[tuple[Array, Array]], rest: Array) -> tuple[Array, Array]:
-        """(kinds, n, parameters), and which of them differ enough from the trial's own u."""
-        shapes = np.stack([-rest, -0.5 * rest], 1)  # toward the pair on its own
+        """(kinds, n, parameters), and which of them differ enough from the trial's own u.
+
+        Two lead toward the pair on its own, and the last keeps to where the two are close.
+        """
+        shapes = np.stack([-rest, -0.5 * rest, [core.closeness for core in self.cores.kinds]], 1)
         used, sizes = np.zeros(shapes.shape[:2], bool), np.zeros(shapes.shape[:2])
         for kind, (r, weights) in enumerate(samples if self.system.size > 2 else ()):
             for n, shape in enumerate(shapes[kind]):
@@ -66,6 +69,7 @@ class Offers:
                     tighter and self.cores.binds[kind] and weights @ (w - mean) ** 2 > 0.3
                 )
                 sizes[kind, n] = w.max() + 0.5 * math.log(weights @ np.exp(2 * (w - w.max())))
+            used[kind, -1] = True
         return np.concatenate([shapes, sizes[..., None]], axis=2), used
 
     def _maps(self, lengths: Array, form: Shape) -> Array:
@@ -106,12 +110,13 @@ class Offers:
         usual: Array,
         form: Shape,
         last: Step | None,
+        is_tied: bool,
     ) -> tuple[Words, Array]:
         """The last round's words in this one's polynomials, and the envelopes that are in use."""
         old = last.trial.terms if last else None
         # Exponents suit the very polynomials that they were fitted to. With many pairs, a round
         # offers too few new terms to make up for a change of those.
-        is_tied = form.exponents and self.system.size > 4
+        is_tied |= bool(form.exponents) and self.system.size > 4
         if is_tied and last and isinstance(old, Words) and form.has_basis_of(last.shape):
             return old, self._envelopes(samples, -old.envelopes[:, 0, :-1])[1]
         maps = self._maps(self._lengths(usual, form), form)
@@ -125,9 +130,18 @@ class Offers:
         ), used
 
     def terms(
-        self, points: Points, guide: TabledGuide, count: int, form: Shape, last: Step | None
+        self,
+        points: Points,
+        guide: TabledGuide,
+        count: int,
+        form: Shape,
+        last: Step | None,
+        is_tied: bool = False,
     ) -> Words | Sums:
-        """Those kept so far and new ones, about `count` in all."""
+        """Those kept so far and new ones, about `count` in all.
+
+        If they are tied, the first are the last round's very functions.
+        """
         samples, vocabulary = self.samples(points, guide), self.vocabulary
         usual = np.array([math.exp(weights @ np.log(r)) for r, weights in samples])
         if vocabulary is None:
@@ -136,7 +150,7 @@ class Offers:
             features = candidates(self.hamiltonian, functions, max(count - _SUM_DEGREE, 4))
             return Sums(float(np.exp(np.log(self._lengths(usual, form)).mean())), tuple(features))
         words = vocabulary.simplest[0]
-        kept, used = self._carried(vocabulary, samples, usual, form, last)
+        kept, used = self._carried(vocabulary, samples, usual, form, last, is_tied)
         gains, shells = np.ones(len(words)), len(form.exponents.shells) if form.exponents else 0
         if self.system.size == 2:
             words = np.array(

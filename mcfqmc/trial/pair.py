@@ -28,6 +28,7 @@ PARAMETERS = HINGES + 1
 LINEAR, STEEP = PARAMETERS - 2, PARAMETERS - 1
 OPEN = -1.0
 _FAR = 1e4  # lengths, where `radial.growth` has measured the power
+_FILLED = 4.0  # e-foldings, at most
 _WIDEST = 1e4  # a pair that is larger than this many lengths counts as not bound
 
 
@@ -72,6 +73,19 @@ class Core:
     def is_walled(self) -> bool:
         """Whether the two never meet."""
         return bool(self.u[0] < np.interp(max(self.peak, 1e-3 * self.length), self.r, self.u) - 12)
+
+    @property
+    def filling(self) -> Array:
+        """A step of u inside the peak that fills some of the hole, and its slope over r."""
+        depth = float(np.clip(np.interp(self.peak, self.r, self.u) - self.u[0], 0, _FILLED))
+        edge = 0.7 * max(self.peak, 1e-3 * self.length)
+        x = (self.r / edge) ** 2
+        return np.asarray(depth / (1 + x**3) * np.array([x**0, -6 * x * x / (1 + x**3) / edge**2]))
+
+    @property
+    def closeness(self) -> Array:
+        """A rest that falls by a factor of e over a quarter of the pair's own size."""
+        return np.append(np.full(HINGES, -4 / max(self.peak, 0.5 * self.length)), 0.0)
 
     @property
     def _width(self) -> float:

@@ -25,6 +25,7 @@ class Points:
 
     positions: Array  # (n, A, d)
     log_measure: Array
+    surplus: int = 1  # points that were drawn for each of these
 
     def weights(self, model: Any) -> Array:
         """(n,) for ψ², summing to 1."""

@@ -162,7 +162,10 @@ class Polisher:
             return False
         if self._is_dressed:
             return self._system.size > 2
-        return self._system.size > 3 and not any(t.operator for t in growth.hamiltonian.pair_terms)
+        # Four like bosons have so few distinct terms that those do better alone.
+        is_plain = len(self._system.kinds) == 1 and self._system.is_exchange_even
+        has_operators = any(term.operator for term in growth.hamiltonian.pair_terms)
+        return self._system.size > 3 + is_plain and not has_operators
 
     def price(self, step: Step) -> float:
         """Roughly, in seconds."""

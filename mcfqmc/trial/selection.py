@@ -10,12 +10,12 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from mcfqmc.arrays import Array
 from mcfqmc.streams import Spread
-from mcfqmc.trial.linear import by_task, real_lowest
+from mcfqmc.trial import subsets
+from mcfqmc.trial.linear import by_task, real_lowest, tasks_for
 from mcfqmc.trial.points import Points
 
 _DEPENDENT = 1e-12  # the share of a term's norm that is new, below which it is dropped
 _DENSE = 130  # terms, up to which all eigenvalues are as cheap as a few
-_TASKS, _HELD = 48, 2**25  # each holds its own matrices; and the numbers in all of those
 
 
 class Penalty(NamedTuple):
@@ -61,7 +61,7 @@ class Matrices:
 
         wall, total = penalty.wall, np.zeros((3, size, size))
         outer, roots = np.flatnonzero(wall), np.sqrt(wall * points.weights(model))
-        sums = by_task(model, points, spread, gather, min(max(_HELD // total.size, 8), _TASKS))
+        sums = by_task(model, points, spread, gather, tasks_for(total.size, 8))
         walls = spread(walled, np.array_split(outer, len(outer) // 2048 + 1) if len(outer) else ())
         for part in sums:
             total += part
@@ -106,27 +106,11 @@ class Matrices:
         return energies, mixtures @ vectors
 
     def select(self, targets: Array, most: int) -> tuple[Array, Array]:
-        """Pick terms one by one, each to best mend ‖D (target - its copy)‖².
-
-        Returns them in that order, and what each term of all gained, or would gain if added.
-        """
-        sizes = np.diag(self.square).copy()
-        floor, left = 10 * _DEPENDENT * sizes + 1e-24 * sizes.max(), targets @ self.square
-        rows, gains, order = np.zeros((most, len(sizes))), np.zeros(len(sizes)), list[int]()
-        for step in range(most + 1):
-            offers = np.sum(left * left, axis=0) / np.where(sizes > floor, sizes, np.inf)
-            best = int(np.argmax(offers))
-            if step == most or offers[best] <= 0:
-                break
-            root = np.sqrt(sizes[best])
-            rows[step] = (self.square[best] - rows[:step, best] @ rows[:step]) / root
-            left -= np.outer(left[:, best] / root, rows[step])
-            sizes -= rows[step] ** 2
-            sizes[best], gains[best] = 0, offers[best]
-            order.append(best)
-        if not order:
+        """The terms that leave the least ‖D (target - its copy)‖², as `subsets.best` gives them."""
+        order, gains = subsets.best(self.square, targets @ self.square, most)
+        if not len(order):
             raise np.linalg.LinAlgError("no term is left")
-        return np.array(order), gains + offers
+        return order, gains
 
 
 def _eigenpairs(matrix: Array, count: int, shift: float | None) -> tuple[Array, Array]:

@@ -27,7 +27,7 @@ from mcfqmc.trial.structures import (
 _FREE_IMAGES, _MOST_IMAGES = 130, 2400
 _MOST_SEEDS = 48
 _HIGHEST_DEGREE = 8
-_TRIED_WORDS = 300
+_TRIED_WORDS, _ENCOUNTER_PARENTS = 300, 6
 _SHELL_CODE = 0x1F3D5B79A2C4E687 >> 4
 _PARENT_WORK = 3e7  # words × pairs × permutations, in listing neighbours
 
@@ -137,6 +137,17 @@ class Vocabulary:
         found.sort(key=lambda row: row[0])
         return np.array([word for _, word in found]), np.array([total for total, _ in found])
 
+    @cached_property
+    def _encounters(self) -> list[Array]:
+        """A word's columns for two or three sides of a triangle. No one of them helps alone."""
+        system = self.hamiltonian.system
+        column = {(i, j): 1 + p for p, (i, j, _) in enumerate(system.pairs.tolist())}
+        found = []
+        for three in itertools.combinations(range(system.size), 3):
+            sides = [column[pair] for pair in itertools.combinations(three, 2)]
+            found += [np.array(each) for each in (*itertools.combinations(sides, 2), sides)]
+        return found
+
     def _neighbours(
         self, words: Array, width: int, envelopes: Array, shells: int
     ) -> Iterator[tuple[Array, Array, float]]:
@@ -155,6 +166,11 @@ class Vocabulary:
                 yield *changed(column, words[:, column] + step, allowed), promise
             for other in np.flatnonzero(np.append(True, envelopes[kind])).tolist():
                 yield *changed(column, other * width + degree, envelope != other), 0.5
+        best, close = words[:_ENCOUNTER_PARENTS], envelopes.shape[1] * width
+        for columns in self._encounters:
+            met = best.copy()
+            met[:, columns] = close + met[:, columns] % width
+            yield met, rows[: len(best)], 0.3
         count = len(self.orbits.seeds)
         shell, own = np.divmod(words[:, 0], count)
         for seed in range(count):
@@ -179,7 +195,7 @@ class Vocabulary:
     ) -> Array:
         """`count` new words. `tried` has what those that were passed over would have gained.
 
-        `envelopes` (kinds, n) says which are in use.
+        `envelopes` (kinds, n) says which are in use. The last is that of a close pair.
         """
         pairs, symmetry = words.shape[1], max(each.shape[1] for each in self._codes[1])
         parents = words[: max(int(_PARENT_WORK / (4 * pairs * pairs * symmetry)), 40)]
