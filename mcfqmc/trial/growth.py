@@ -226,7 +226,7 @@ class Growth:
         grows = last and last.shape is shape and last.model.size < keep and self.system.size > 2
         if not (last and grows and self.vocabulary) or last.crowd:
             return self.offers.terms(fit, self.walked, count, shape, last)
-        terms = self.offers.terms(fit, self.walked, screening.pool_size(keep), shape, last, True)
+        terms = self.offers.terms(fit, self.walked, screening.pool_size(keep), shape, last)
         assert isinstance(terms, Words)
         if (size := len(terms.words)) <= count:
             return terms

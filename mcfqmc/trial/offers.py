@@ -103,6 +103,11 @@ class Offers:
         """Of the maps. Around a halo the basis must still resolve the potential."""
         return np.asarray(form.ratio * usual * np.minimum(1, 2 * self.cores.lengths / usual) ** 0.6)
 
+    def is_tied(self, form: Shape, last: Step) -> bool:
+        """Whether the last round's very polynomials stay. Its terms and exponents suit only those."""
+        is_same = form is last.shape or (form.exponents and form.has_basis_of(last.shape))
+        return bool(is_same and self.system.size > 2)
+
     def _carried(
         self,
         vocabulary: Vocabulary,
@@ -110,14 +115,10 @@ class Offers:
         usual: Array,
         form: Shape,
         last: Step | None,
-        is_tied: bool,
     ) -> tuple[Words, Array]:
         """The last round's words in this one's polynomials, and the envelopes that are in use."""
         old = last.trial.terms if last else None
-        # Exponents suit the very polynomials that they were fitted to. With many pairs, a round
-        # offers too few new terms to make up for a change of those.
-        is_tied |= bool(form.exponents) and self.system.size > 4
-        if is_tied and last and isinstance(old, Words) and form.has_basis_of(last.shape):
+        if last and isinstance(old, Words) and self.is_tied(form, last):
             return old, self._envelopes(samples, -old.envelopes[:, 0, :-1])[1]
         maps = self._maps(self._lengths(usual, form), form)
         envelopes, used = self._envelopes(samples, form.rest)
@@ -130,18 +131,9 @@ class Offers:
         ), used
 
     def terms(
-        self,
-        points: Points,
-        guide: TabledGuide,
-        count: int,
-        form: Shape,
-        last: Step | None,
-        is_tied: bool = False,
+        self, points: Points, guide: TabledGuide, count: int, form: Shape, last: Step | None
     ) -> Words | Sums:
-        """Those kept so far and new ones, about `count` in all.
-
-        If they are tied, the first are the last round's very functions.
-        """
+        """Those kept so far and new ones, about `count` in all."""
         samples, vocabulary = self.samples(points, guide), self.vocabulary
         usual = np.array([math.exp(weights @ np.log(r)) for r, weights in samples])
         if vocabulary is None:
@@ -150,7 +142,7 @@ class Offers:
             features = candidates(self.hamiltonian, functions, max(count - _SUM_DEGREE, 4))
             return Sums(float(np.exp(np.log(self._lengths(usual, form)).mean())), tuple(features))
         words = vocabulary.simplest[0]
-        kept, used = self._carried(vocabulary, samples, usual, form, last, is_tied)
+        kept, used = self._carried(vocabulary, samples, usual, form, last)
         gains, shells = np.ones(len(words)), len(form.exponents.shells) if form.exponents else 0
         if self.system.size == 2:
             words = np.array(

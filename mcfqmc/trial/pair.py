@@ -85,7 +85,7 @@ class Core:
     @property
     def closeness(self) -> Array:
         """A rest that falls by a factor of e over a quarter of the pair's own size."""
-        return np.append(np.full(HINGES, -4 / max(self.peak, 0.5 * self.length)), 0.0)
+        return np.append(np.full(HINGES, -4 / max(self.peak, self.length)), 0.0)
 
     @property
     def _width(self) -> float:

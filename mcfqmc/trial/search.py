@@ -185,12 +185,7 @@ class SolvedSearch:
             if ends_search(best):
                 break
             guide, change = growth.fitted(best, GUIDE_STIFFNESS, False)
-            if (
-                change < 0.15
-                or attempt == 2
-                or is_spread_out(best, growth.threshold)
-                or best.shape.exponents
-            ):
+            if change < 0.15 or attempt == 2 or is_spread_out(best, growth.threshold):
                 break
             # The new shape has reached a part of the state that the first could not.
             growth.guide, rest = guide, own_rest(growth, best)
@@ -247,11 +242,11 @@ class SolvedSearch:
             best = self._from_close_by(best)
         if is_exact(best):
             return best
-        if has_stars := bool(best.shape.exponents and best.shape.exponents.stars):
+        if best.shape.exponents and best.shape.exponents.stars:
             best = self._with_terms(best, effort)
         if not growth.is_held and self._is_worth_polishing(best, effort):
             best = self._polished(best, effort)
-        last = best = best if has_stars or growth.is_held else self._shaped(best, effort)
+        last = best = best if best.shape.exponents or growth.is_held else self._shaped(best, effort)
         misses, extra = 0, effort.extra
         most = _MOST_SUMS if not growth.vocabulary and self._system.size > 8 else _MOST_TERMS
         while self._system.size > 2 and self._size < most:

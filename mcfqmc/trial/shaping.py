@@ -45,7 +45,7 @@ def first_shape(growth: Growth, size: int) -> Shape:
 def _shapes(growth: Growth) -> Iterator[list[Shape]]:
     """Lists of changes, each to the best shape so far."""
     assert growth.last is not None
-    if not (growth.last.shape.exponents or is_coupled_pair(growth)):
+    if not is_coupled_pair(growth):
         rests = [growth.fitted(growth.last, stiffness, True)[0] for stiffness in (30.0, 0.05)]
         yield [replace(growth.last.shape, rest=rest) for rest in (growth.cores.start(), *rests)]
     if growth.vocabulary:
