@@ -18,12 +18,12 @@ from mcfqmc.memo import Memo, Stage
 from mcfqmc.physics.exact import Level
 from mcfqmc.records import Exponents, SolvedTrial, Sums, Words
 from mcfqmc.streams import Spread
-from mcfqmc.trial import screening
 from mcfqmc.trial.linear import State, judged, means_on, measured_on
 from mcfqmc.trial.neighbours import Neighbours, lift
 from mcfqmc.trial.offers import Offers
 from mcfqmc.trial.points import CHAINS, GROUPS, Points, scatter
 from mcfqmc.trial.rest_fit import fit_rest, outward
+from mcfqmc.trial.screening import Screen, pool_size
 from mcfqmc.trial.selection import Matrices, Penalty
 from mcfqmc.trial.slow import is_slow, points_to_settle
 from mcfqmc.trial.solution import range_scale
@@ -43,9 +43,6 @@ LEAST_POINTS, _MANY_POINTS = 6144, 65_536
 _SETS = 16  # of Sobol points among those, whose scatter is their error
 _SLOW_ROUND_SECONDS = 0.2
 _POINTS_PER_TERM = 80
-_UNSCREENED = (
-    0.25  # of the new terms, since screening is blind to slow motions and to the next level
-)
 _SECONDS_PER_FLOP, _SECONDS_PER_KIND = 3e-11, 0.015
 
 
@@ -222,31 +219,21 @@ class Growth:
 
     def _offered(self, keep: int, fit: Points, shape: Shape) -> Words | Sums:
         """Twice as many terms as are kept. If only the basis grows, they are the best of many."""
-        last, count = self.last, 2 * keep
-        grows = last and last.shape is shape and last.model.size < keep and self.system.size > 2
-        if not (last and grows and self.vocabulary) or last.crowd:
-            return self.offers.terms(fit, self.walked, count, shape, last)
-        terms = self.offers.terms(fit, self.walked, screening.pool_size(keep), shape, last)
-        assert isinstance(terms, Words)
-        if (size := len(terms.words)) <= count:
+        last = self.last if self.vocabulary and self.system.size > 2 else None
+        grows = last and last.shape is shape and last.model.size < keep and not last.crowd
+        count = pool_size(keep) if grows else 2 * keep
+        terms = self.offers.terms(fit, self.walked, count, shape, self.last)
+        if not (grows and last and isinstance(terms, Words) and len(terms.words) > 2 * keep):
             return terms
-        trial = replace(last.trial, terms=terms, coefficients=np.zeros(size))
-        model, few = SolvedModel(self.shared, trial), screening.few_of(fit, keep)
-        zero = last.states[0].energy - 0.3 * last.kinetic / (self.system.size - 1)
-        heights = np.array([[each.energy - zero] for each in last.states])
-        targets = heights * self._neighbours.targets(last.states, None)
-        first = round(last.model.size + _UNSCREENED * (count - last.model.size))
-        found = self.stage(
-            lambda: (
-                screening.screened(model, few, targets, zero, (first, count), self.spread)
-                | {"cost": np.array(model.cost_of(model.each_program))}
-            )
+        screen, targets = (
+            Screen(last, terms, fit, keep),
+            self._neighbours.targets(last.states, None),
         )
-        self.seconds += len(few.positions) * (
-            float(found["cost"]) * SECONDS_PER_OPERATION + size * size * _SECONDS_PER_FLOP
-        )
+        found = self.stage(lambda: screen.passed(targets, self.spread))
+        each = found["cost"] * SECONDS_PER_OPERATION + len(terms.words) ** 2 * _SECONDS_PER_FLOP
+        self.seconds += len(screen.points.positions) * float(each)
         self.offers.note(terms, found["gains"])
-        return replace(terms, words=terms.words[found["passed"]])
+        return replace(terms, words=terms.words[found["chosen"]])
 
     def attempt(self, keep: int, points: tuple[Points, Points], shape: Shape) -> Step:
         """One linear problem. Nothing of it passes to the next, unless that is made `last`."""

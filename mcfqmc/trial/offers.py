@@ -103,8 +103,8 @@ class Offers:
         """Of the maps. Around a halo the basis must still resolve the potential."""
         return np.asarray(form.ratio * usual * np.minimum(1, 2 * self.cores.lengths / usual) ** 0.6)
 
-    def is_tied(self, form: Shape, last: Step) -> bool:
-        """Whether the last round's very polynomials stay. Its terms and exponents suit only those."""
+    def _is_tied(self, form: Shape, last: Step) -> bool:
+        """Whether the last round's polynomials stay. Its terms and exponents suit only those."""
         is_same = form is last.shape or (form.exponents and form.has_basis_of(last.shape))
         return bool(is_same and self.system.size > 2)
 
@@ -118,7 +118,7 @@ class Offers:
     ) -> tuple[Words, Array]:
         """The last round's words in this one's polynomials, and the envelopes that are in use."""
         old = last.trial.terms if last else None
-        if last and isinstance(old, Words) and self.is_tied(form, last):
+        if last and isinstance(old, Words) and self._is_tied(form, last):
             return old, self._envelopes(samples, -old.envelopes[:, 0, :-1])[1]
         maps = self._maps(self._lengths(usual, form), form)
         envelopes, used = self._envelopes(samples, form.rest)

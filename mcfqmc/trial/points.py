@@ -67,7 +67,8 @@ def with_close_pairs(points: Points, model: Model) -> Points:
         positions[:, j] -= closing * mobility[1] / mobility.sum()
         measure = points.log_measure[pair::stride] + math.log(stride * _SQUEEZE**system.dimensions)
         parts.append((positions, measure + log_share(positions, pair)))
-    return Points(*map(np.concatenate, zip(*parts, strict=True)))
+    positions, logs = map(np.concatenate, zip(*parts, strict=True))
+    return Points(positions, logs)
 
 
 def _quadrature(model: Model) -> Points:

@@ -5,18 +5,22 @@ round's levels χ are fitted by (H - zero) × terms, as in a step of inverse ite
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from mcfqmc.arrays import Array
+from mcfqmc.records import Words
 from mcfqmc.streams import Spread
 from mcfqmc.trial import subsets
 from mcfqmc.trial.linear import by_task, tasks_for
 from mcfqmc.trial.points import Points
 from mcfqmc.trial.solved import SolvedModel
+from mcfqmc.trial.step import Step
 
 _POINTS_PER_TERM, _LEAST_POINTS = 30, 2048
+_UNSCREENED = 0.25  # of the new terms, since that fit is blind to slow motions and the next level
 
 
 def pool_size(keep: int) -> int:
@@ -24,36 +28,50 @@ def pool_size(keep: int) -> int:
     return min(6 * keep, 2 * keep + 1500)
 
 
-def few_of(points: Points, keep: int) -> Points:
-    stride = len(points.positions) // max(_POINTS_PER_TERM * keep, _LEAST_POINTS) | 1
-    return Points(points.positions[::stride], points.log_measure[::stride])
+@dataclass(frozen=True, eq=False)
+class Screen:
+    """`terms` begin with those of `last`, and then come the most promising."""
 
+    last: Step
+    terms: Words
+    fit: Points
+    keep: int
 
-def screened(
-    model: SolvedModel,
-    points: Points,
-    targets: Array,
-    zero: float,
-    counts: tuple[int, int],
-    spread: Spread,
-) -> dict[str, Array]:
-    """`counts` says how many of the first terms pass as they are, and how many pass in all.
+    @property
+    def points(self) -> Points:
+        positions, logs = self.fit.positions, self.fit.log_measure
+        stride = len(positions) // max(_POINTS_PER_TERM * self.keep, _LEAST_POINTS) | 1
+        return Points(positions[::stride], logs[::stride])
 
-    `targets` (levels, old terms) are coefficients, each times the level's height above `zero`.
-    """
-    size, (first, most), old = model.size, counts, targets.shape[1]
+    def passed(self, targets: Array, spread: Spread) -> dict[str, Array]:
+        """Twice as many terms as are kept, what all would gain, and their cost at a point.
 
-    def gather(chunks: Iterator[Any]) -> Array:
-        total = np.zeros((size + len(targets), size))
-        for ((_, values, images),) in chunks:
-            images -= zero * values
-            total[:size] += images @ images.T
-            total[size:] += targets @ values[:old] @ images.T
-        return total
+        `targets` are the coefficients of the last levels, each with its weight.
+        """
+        last, size, old = self.last, len(self.terms.words), self.last.model.size
+        trial = replace(last.trial, terms=self.terms, coefficients=np.zeros(size))
+        model = SolvedModel(last.model.shared, trial)
+        zero = last.states[0].energy - 0.3 * last.kinetic / (model.system.size - 1)
+        targets = targets * [[each.energy - zero] for each in last.states]
 
-    total = sum(by_task(model, points, spread, gather, tasks_for(size * size, 4)))
-    if not np.isfinite(total).all():
-        raise np.linalg.LinAlgError("H is not finite on the terms")
-    order, gains = subsets.added(total[:size], total[size:], most, first)
-    new = order[order >= first][: most - first]
-    return {"passed": np.append(np.arange(first), new), "gains": gains}
+        def gather(chunks: Iterator[Any]) -> Array:
+            total = np.zeros((size + len(targets), size))
+            for ((_, values, images),) in chunks:
+                images -= zero * values
+                total[:size] += images @ images.T
+                total[size:] += targets @ values[:old] @ images.T
+            return total
+
+        parts = by_task(model, self.points, spread, gather, tasks_for(size * size, 4))
+        total = sum(parts, np.zeros((size + len(targets), size)))
+        if not np.isfinite(total).all():
+            raise np.linalg.LinAlgError("H is not finite on the terms")
+        most = 2 * self.keep
+        first = round(old + _UNSCREENED * (most - old))
+        order, gains = subsets.added(total[:size], total[size:], most, first)
+        chosen = np.append(np.arange(first), order[order >= first][: most - first])
+        return {
+            "chosen": chosen,
+            "gains": gains,
+            "cost": np.array(model.cost_of(model.each_program)),
+        }

@@ -24,7 +24,7 @@ from mcfqmc.trial.settling import ends_search, is_better, is_exact, own_rest, se
 from mcfqmc.trial.shaping import first_shape, reshaped
 from mcfqmc.trial.solution import Effort, Search
 from mcfqmc.trial.solved import Shared, SolvedModel
-from mcfqmc.trial.spreading import is_clearly_unbound, is_spread_out
+from mcfqmc.trial.spreading import is_clearly_unbound, is_spread_out, keeps_its_size
 from mcfqmc.trial.step import Shape, Step
 from mcfqmc.trial.structures import Wave, permutations
 from mcfqmc.trial.triangles import has_triangles
@@ -181,11 +181,12 @@ class SolvedSearch:
             is_free = price < _FREE_SECONDS and not is_spread_out(best, growth.threshold)
             if not (is_free or self._is_worth(price, best, effort)):
                 break
-            best = self._clarified(reshaped(growth, self._size, best))
+            before, best = best, self._clarified(reshaped(growth, self._size, best))
             if ends_search(best):
                 break
             guide, change = growth.fitted(best, GUIDE_STIFFNESS, False)
-            if change < 0.15 or attempt == 2 or is_spread_out(best, growth.threshold):
+            is_still = change < 0.15 or keeps_its_size(best, before, growth.threshold, 0.2)
+            if is_still or attempt == 2 or is_spread_out(best, growth.threshold):
                 break
             # The new shape has reached a part of the state that the first could not.
             growth.guide, rest = guide, own_rest(growth, best)

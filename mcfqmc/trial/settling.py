@@ -5,7 +5,7 @@ from dataclasses import replace
 from mcfqmc.arrays import Array
 from mcfqmc.trial import solution
 from mcfqmc.trial.growth import GUIDE_STIFFNESS, OWN_STIFFNESS, Growth
-from mcfqmc.trial.spreading import is_spread_out
+from mcfqmc.trial.spreading import is_spread_out, keeps_its_size
 from mcfqmc.trial.step import Shape, Step
 
 _MOST_ROUNDS, _PATIENCE = 30, 6
@@ -57,6 +57,7 @@ def settled(
             best, waited = step, 0
         elif state.spread > 10 * best.state.spread and waited < _PATIENCE:
             continue  # a fault of sampling
+        is_still = growth.last and keeps_its_size(step, growth.last, growth.threshold, 0.07)
         growth.last = step
         if number and state.energy - 4 * step.doubt > bar:
             return step
@@ -69,7 +70,7 @@ def settled(
             return step
         growth.guide, change = growth.fitted(step, GUIDE_STIFFNESS, False)
         is_falling = before.energy - state.energy > 2 * before.error + 1e-5 * step.kinetic
-        if (change < 0.1 and number >= 2 and not is_falling) or waited == _PATIENCE:
+        if ((change < 0.1 or is_still) and number >= 2 and not is_falling) or waited == _PATIENCE:
             break
         if number or state.spread > 1e-6 * step.kinetic:
             shape = replace(shape, rest=own_rest(growth, step))

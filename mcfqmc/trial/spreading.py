@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from mcfqmc.trial.slow import outer_share
 from mcfqmc.trial.solution import RESOLVED, break_up_scale, fragments_binding
 from mcfqmc.trial.step import Step
@@ -36,3 +38,15 @@ def is_hemmed_in(step: Step, threshold: float) -> bool:
     scale = max(step.kinetic, break_up_scale(step.model.hamiltonian, threshold))
     scale *= outer_share(step.model.hamiltonian)
     return gap < 0.02 * step.kinetic and above > 3 * gap and step.state.spread < 0.1 * scale
+
+
+def keeps_its_size(new: Step, old: Step, threshold: float, share: float) -> bool:
+    """Whether a halo has stayed bound, and within that share of its size.
+
+    Its ψ is widened in every round, so a fit of ψ cannot tell.
+    """
+    is_bound = max(new.state.energy, old.state.energy) < threshold
+    if not (is_bound and is_hemmed_in(new, threshold) and is_hemmed_in(old, threshold)):
+        return False
+    ours, theirs = (each.reach(each.state.density) for each in (new, old))
+    return bool(np.all(np.abs(np.log(ours / theirs)) < share))
