@@ -133,11 +133,11 @@ class Growth:
             return np.zeros(len(points.positions))
         guides = self.walked, self.shared.guide(self.survey.compact)
         logs = [self.shared.log_guide(each, points.positions) for each in guides]
-        shares = points.log_measure + 2 * np.array(logs)
-        depth = -np.max(shares - np.logaddexp.reduce(shares, axis=1, keepdims=True), axis=0)
-        return np.asarray(
-            height * np.expm1(0.5 * np.clip(depth - np.quantile(depth, 0.985), 0, 40))
-        )
+        shares, counts = points.log_measure + 2 * np.array(logs), points.counts
+        shares -= np.logaddexp.reduce(shares, axis=1, keepdims=True)
+        order = np.argsort(depth := np.log(counts) - shares.max(axis=0))
+        edge = np.interp(0.985 * counts.sum(), np.cumsum(counts[order]), depth[order])
+        return np.asarray(height * np.expm1(0.5 * np.clip(depth - edge, 0, 40)))
 
     def _solve(
         self, model: SolvedModel, keep: int, points: tuple[Points, Points]

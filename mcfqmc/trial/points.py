@@ -25,7 +25,12 @@ class Points:
 
     positions: Array  # (n, A, d)
     log_measure: Array
-    surplus: int = 1  # points that were drawn for each of these
+    chances: Array | None = None  # that each had of being kept, if they are thinned
+
+    @property
+    def counts(self) -> Array:
+        """(n,) how many of the points that were drawn each one stands for."""
+        return np.ones(len(self.log_measure)) if self.chances is None else 1 / self.chances
 
     def weights(self, model: Any) -> Array:
         """(n,) for ψ², summing to 1."""

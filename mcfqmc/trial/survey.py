@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,8 @@ from mcfqmc.kernels.tables import TabledGuide
 from mcfqmc.physics.system import System
 from mcfqmc.recent import Recent
 from mcfqmc.records import Exponents
-from mcfqmc.streams import Purpose, Spread, stream
+from mcfqmc.streams import Purpose, Spread, in_parts, stream
+from mcfqmc.trial import leaving
 from mcfqmc.trial.mixer import Mixer
 from mcfqmc.trial.points import CHAINS, GROUPS, Points, balanced
 from mcfqmc.trial.solved import SECONDS_PER_OPERATION, Shared, SolvedModel, log_guide_at
@@ -81,7 +82,8 @@ class Survey:
     range of the potential, however wide ψ grows. Under confinement ψ falls so steeply that those
     powers reach little further out, so there the compact guide takes a far lower one.
 
-    Three particles in space get Sobol points, which leave fewer gaps, and more particles chains.
+    Three particles in space get Sobol points, which leave fewer gaps. More particles get chains,
+    and where ψ is wide, most compact points have one particle moved away; see `trial.leaving`.
     """
 
     def __init__(self, shared: Shared, compact: Array, spread: Spread) -> None:
@@ -138,8 +140,17 @@ class Survey:
             mixer.advance(power, 6 * moves)
             return mixer.positions(mixer.advance(power, moves, samples))
 
-        positions = np.concatenate(list(self._spread(drawn, range(GROUPS))))
-        return Points(positions, balanced(self._logs(groups, positions)))
+        *parts, compact = self._spread(drawn, range(GROUPS))
+        ways = leaving.stretches(self._system, compact, parts[0])
+        positions = np.concatenate([*parts, leaving.stretched(self._system, ways, compact)])
+        guide, power = self._guide(groups[-1]), groups[-1].power
+
+        def before(at: Array) -> Array:
+            return power * log_guide_at(guide, at)
+
+        density = partial(leaving.log_density, self._system, ways, len(compact), before)
+        last = np.concatenate(in_parts(density, positions, self._spread, 4096))
+        return Points(positions, balanced(np.vstack([self._logs(groups[:-1], positions), last])))
 
     def _from_triangles(self, groups: list[_Group], samples: int, sets: int) -> Points:
         """Each group integrates its share of the whole, with the density that it really has."""

@@ -18,7 +18,7 @@ _EVEN, _STATE, _RESIDUAL = 0.3, 0.4, 0.3  # shares of the points that are kept
 
 def surplus_after(step: Step) -> int:
     """How many points to draw for each that is kept."""
-    wanted = step.test.surplus * _COVERAGE / step.state.coverage
+    wanted = step.test.counts.mean() * _COVERAGE / step.state.coverage
     return 1 if has_triangles(step.model.system) else int(np.clip(wanted + 0.3, 1, _MOST_SURPLUS))
 
 
@@ -46,6 +46,5 @@ def choice(
 
 
 def thinned(points: Points, chosen: dict[str, Array]) -> Points:
-    kept, logs = chosen["kept"], np.log(chosen["chances"])
-    surplus = len(points.positions) // len(kept)
-    return Points(points.positions[kept], points.log_measure[kept] - logs, surplus)
+    kept, odds = chosen["kept"], chosen["chances"]
+    return Points(points.positions[kept], points.log_measure[kept] - np.log(odds), odds)
