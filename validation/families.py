@@ -305,23 +305,28 @@ def _answer(store: Store, draft: Draft, family: str) -> Answer | None:
     return found if found.error < _ROUGHEST * abs(found.energy) else None
 
 
+def _filled(store: Store, draft: Draft, dice: _Dice, kind: Kind) -> tuple[Draft, Answer] | None:
+    """With forces of its family."""
+    if kind.family == "break-up":
+        return _near_break_up(store, draft, dice)
+    if kind.family == "coulomb":
+        draft = _charges(draft, dice)
+    else:
+        draft = replace(draft, terms=tuple(_FORCES[kind.family](dice)))
+    answer = _answer(store, draft, kind.family)
+    return (draft, answer) if answer else None
+
+
 def draw(store: Store, kind: Kind, rng: np.random.Generator) -> tuple[Draft, Answer]:
     separable = kind.family == "trap" and kind.size > 4 and rng.random() < 0.5
     for attempt in range(_ATTEMPTS):
         draft, dice = _start(rng, kind, attempt % 30)
-        if separable:
-            found = _paired_in_a_trap(draft, dice)
-        elif kind.family == "break-up":
-            found = _near_break_up(store, draft, dice)
-        else:
-            if kind.family == "coulomb":
-                draft = _charges(draft, dice)
-            else:
-                draft = replace(draft, terms=tuple(_FORCES[kind.family](dice)))
-            try:
-                found = (answer := _answer(store, draft, kind.family)) and (draft, answer)
-            except FloatingPointError:  # as with too rough a reference, another is drawn
-                found = None
+        try:
+            found = (
+                _paired_in_a_trap(draft, dice) if separable else _filled(store, draft, dice, kind)
+            )
+        except ArithmeticError:  # there is no reference, and mcfqmc has not yet seen the case
+            continue
         if found:
             return found
     raise RuntimeError(f"no draw of {kind} was bound")

@@ -15,7 +15,6 @@ import numpy as np
 from mcfqmc.arrays import Array
 from mcfqmc.kernels.tables import TabledGuide
 from mcfqmc.memo import Memo, Stage
-from mcfqmc.physics.exact import Level
 from mcfqmc.records import Exponents, SolvedTrial, Sums, Words
 from mcfqmc.streams import Spread
 from mcfqmc.trial.linear import State, judged, means_on, measured_on
@@ -90,8 +89,7 @@ class Growth:
 
     def points(self, terms: int, own: Array) -> tuple[Points, Points]:
         """To fit on, and to test on. The price of the first covers both."""
-        count = max(_POINTS_PER_TERM * terms, self.least_points)
-        self._drawn = count
+        count = self._drawn = max(_POINTS_PER_TERM * terms, self.least_points)
         if self.system.size == 2:
             return (fit := self.draw(count, own)), fit
         surplus = surplus_after(self.last) if self.last else 1
@@ -105,10 +103,8 @@ class Growth:
             return points
         self.seconds += len(points.positions) * last.model.point_cost * SECONDS_PER_OPERATION
         random = np.random.default_rng(self.rounds)
-        return thinned(
-            points,
-            self.stage(lambda: choice(points, last.model, last.state.energy, surplus, random)),
-        )
+        chosen = self.stage(lambda: choice(points, last.model, last.state.energy, surplus, random))
+        return thinned(points, chosen)
 
     def steady(self, step: Step) -> None:
         """Take more points from now on, if their noise would set the size of the state."""
@@ -122,22 +118,6 @@ class Growth:
         if self.system.size > 2 or not self.hamiltonian.is_central or self.cores.kinds[0].well:
             return -math.inf
         return self.cores.kinds[0].lowest - range_scale(self.hamiltonian)
-
-    def wall(self, points: Points, height: float) -> Array:
-        """A potential that rises over the outermost points, where no state should be.
-
-        The sampled H is not Hermitian on a function that runs past them, and would give it any
-        energy.
-        """
-        if self.system.size == 2:
-            return np.zeros(len(points.positions))
-        guides = self.walked, self.shared.guide(self.survey.compact)
-        logs = [self.shared.log_guide(each, points.positions) for each in guides]
-        shares, counts = points.log_measure + 2 * np.array(logs), points.counts
-        shares -= np.logaddexp.reduce(shares, axis=1, keepdims=True)
-        order = np.argsort(depth := np.log(counts) - shares.max(axis=0))
-        edge = np.interp(0.985 * counts.sum(), np.cumsum(counts[order]), depth[order])
-        return np.asarray(height * np.expm1(0.5 * np.clip(depth - edge, 0, 40)))
 
     def _solve(
         self, model: SolvedModel, keep: int, points: tuple[Points, Points]
@@ -165,7 +145,7 @@ class Growth:
             energy, potential = means_on(model.part(np.arange(1), np.ones(1)), test)
             zero, near = energy - abs(energy - potential), None
             height, level, weight = energy - zero, energy, 0.0
-        penalty = Penalty(self.wall(fit, height), weight, level)
+        penalty = Penalty(self.survey.wall(fit, self.walked, height), weight, level)
         matrices = Matrices.on(model, fit, zero, penalty, self.spread)
 
         def lowest(chosen: Array) -> tuple[Array, Array]:
@@ -342,21 +322,3 @@ class Growth:
             float(state.density @ self.shared.log_guide(g, points.positions)) for g in guides
         )
         return SolvedModel(self.shared, replace(trial, usual_logs=(own, walked)))
-
-    def reach_level(self) -> None:
-        """Make ψ as wide as a pair's excited level, which it would otherwise creep toward."""
-        level = self.hamiltonian.pair_level(self.level)
-        waves = [level.wave] if isinstance(level, Level) else level.waves.values() if level else []
-        for _ in range(12 * bool(waves)):
-            points = self.points(0, self.guide)[0]
-            r = self.system.distances(points.positions)[:, 0]
-            wanted = np.exp(points.log_measure) * sum(wave(r) ** 2 for wave in waves)
-            logs = points.log_measure + 2 * self.shared.log_guide(
-                self.shared.guide(self.guide), points.positions
-            )
-            weights = np.exp(logs - logs.max()), wanted / wanted.sum()
-            self.guide, change = fit_rest(
-                self.cores, self.guide, self.cores.terms(points.positions), weights, 1.0
-            )
-            if change < 0.2:
-                break

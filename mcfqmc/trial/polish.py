@@ -64,7 +64,7 @@ class Polisher:
         (fit, test), growth = points, self._growth
         state, scale = step.state, step.kinetic / (self._system.size - 1)
         weight = 1 / (2 * scale + 40 * state.spread**2 / scale)
-        wall = growth.wall(fit, min(10 * state.spread, step.kinetic))
+        wall = growth.survey.wall(fit, growth.walked, min(10 * state.spread, step.kinetic))
         matrices = Matrices.on(
             tangents, fit, state.energy, Penalty(wall, weight, state.energy), growth.spread
         )

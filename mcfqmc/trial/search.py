@@ -20,7 +20,7 @@ from mcfqmc.trial.growth import GROWTH, GUIDE_STIFFNESS, LEAST_POINTS, Growth
 from mcfqmc.trial.linear import measured_on
 from mcfqmc.trial.offers import WIDEST
 from mcfqmc.trial.polish import Polisher, is_smoother
-from mcfqmc.trial.settling import ends_search, is_better, is_exact, own_rest, settled
+from mcfqmc.trial.settling import ends_search, is_better, is_exact, own_rest, reach_level, settled
 from mcfqmc.trial.shaping import first_shape, reshaped
 from mcfqmc.trial.solution import Effort, Search
 from mcfqmc.trial.solved import Shared, SolvedModel
@@ -102,7 +102,7 @@ class SolvedSearch:
     def rough(self) -> Step:
         growth = self._growth
         if self._system.size == 2 and growth.level:
-            growth.reach_level()
+            reach_level(growth)
         step = self._settled(first_shape(growth, self._size))
         is_bound = step.state.energy - 3 * step.doubt < min(growth.threshold, self._bar)
         if is_bound and not (growth.vocabulary or growth.level or is_exact(step)):

@@ -2,9 +2,13 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from mcfqmc.arrays import Array
+from mcfqmc.physics.exact import Level
 from mcfqmc.trial import solution
 from mcfqmc.trial.growth import GUIDE_STIFFNESS, OWN_STIFFNESS, Growth
+from mcfqmc.trial.rest_fit import fit_rest
 from mcfqmc.trial.spreading import is_spread_out, keeps_its_size
 from mcfqmc.trial.step import Shape, Step
 
@@ -33,6 +37,25 @@ def own_rest(growth: Growth, step: Step) -> Array:
     """A tensor force's pair is solved in a deep well, whose tail a stiff rest would keep."""
     stiffness = GUIDE_STIFFNESS if is_coupled_pair(growth) else OWN_STIFFNESS
     return growth.fitted(step, stiffness, not is_coupled_pair(growth))[0]
+
+
+def reach_level(growth: Growth) -> None:
+    """Make ψ as wide as a pair's excited level, which it would otherwise creep toward."""
+    level = growth.hamiltonian.pair_level(growth.level)
+    waves = [level.wave] if isinstance(level, Level) else level.waves.values() if level else []
+    for _ in range(12 * bool(waves)):
+        points = growth.points(0, growth.guide)[0]
+        r = growth.system.distances(points.positions)[:, 0]
+        wanted = np.exp(points.log_measure) * sum(wave(r) ** 2 for wave in waves)
+        logs = points.log_measure + 2 * growth.shared.log_guide(
+            growth.shared.guide(growth.guide), points.positions
+        )
+        weights = np.exp(logs - logs.max()), wanted / wanted.sum()
+        growth.guide, change = fit_rest(
+            growth.cores, growth.guide, growth.cores.terms(points.positions), weights, 1.0
+        )
+        if change < 0.2:
+            break
 
 
 def settled(

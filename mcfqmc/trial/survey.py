@@ -189,3 +189,19 @@ class Survey:
         if has_triangles(system):
             return self._from_triangles(groups, samples, sets)
         return self._from_chains(groups, samples)
+
+    def wall(self, points: Points, walked: TabledGuide, height: float) -> Array:
+        """A potential that rises over the outermost points, where no state should be.
+
+        The sampled H is not Hermitian on a function that runs past them, and would give it any
+        energy.
+        """
+        if self._system.size == 2:
+            return np.zeros(len(points.positions))
+        guides = walked, self._shared.guide(self.compact)
+        logs = [self._shared.log_guide(each, points.positions) for each in guides]
+        shares, counts = points.log_measure + 2 * np.array(logs), points.counts
+        shares -= np.logaddexp.reduce(shares, axis=1, keepdims=True)
+        order = np.argsort(depth := np.log(counts) - shares.max(axis=0))
+        edge = np.interp(0.985 * counts.sum(), np.cumsum(counts[order]), depth[order])
+        return np.asarray(height * np.expm1(0.5 * np.clip(depth - edge, 0, 40)))
