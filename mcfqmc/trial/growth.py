@@ -51,7 +51,7 @@ def _missed(kinetic: float) -> float:
 
 
 class Growth:
-    """`name` tells its stages from others in the `memo`, which keeps what is slow to compute."""
+    """The `memo` keeps what is slow to compute. `name` must hold all that the course depends on."""
 
     def __init__(
         self,

@@ -60,7 +60,7 @@ def search_for(
 
     def search(waves: Sequence[Wave], bar: float) -> SolvedSearch:
         own = words if not words or waves == words.waves else Vocabulary(hamiltonian, waves)
-        name = f"{system!r}, level {level}, waves {waves}"
+        name = f"{system!r}, level {level}, waves {waves}, threshold {threshold!r}, bar {bar!r}"
         return SolvedSearch(Growth(shared, own, level, threshold, spread, memo, name), bar)
 
     waves = words.waves if words else ()
@@ -239,6 +239,7 @@ class SolvedSearch:
 
     def refined(self, effort: Effort) -> Step:
         growth, best = self._growth, self.rough
+        growth.name += f", {effort!r}"  # from here on the course depends on it
         if self._system.size > 2 and best.state.energy + 3 * best.state.error > growth.threshold:
             best = self._from_close_by(best)
         if is_exact(best):
