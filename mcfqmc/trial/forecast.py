@@ -1,5 +1,8 @@
 """What a walk would make of a `SolvedTrial`, roughly. The search grows it while that is poor."""
 
+import numpy as np
+
+from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.trial import slow
 from mcfqmc.trial.solved import SECONDS_PER_OPERATION, move_cost
 from mcfqmc.trial.step import Step
@@ -35,10 +38,19 @@ def saving(step: Step, error: float) -> float:
     return 0.6 * (walk_seconds(step, error) - _LEAST_POINTS * _point_seconds(step))
 
 
+def _has_pole(hamiltonian: Hamiltonian) -> bool:
+    """In a spin-dependent force, far stronger than Coulomb's. ψ cannot take it out of W."""
+    r, scale = np.array([1e-6 * hamiltonian.length]), hamiltonian.system.hbar2_over_m
+    terms = (term for term in hamiltonian.pair_terms if term.operator)
+    return any(abs(r * term.values(r))[0] * hamiltonian.length > 0.2 * scale for term in terms)
+
+
 def truncation(step: Step, threshold: float) -> float:
     """For the nuclei and atoms in which that limits the walk before noise does; else zero."""
     size = step.state.spread**2 / step.kinetic
     if not step.model.hamiltonian.is_central:
+        if _has_pole(step.model.hamiltonian):  # the deeper d_k then have no finite variance
+            return 0.2 * size
         return (0.02 if has_triangles(step.model.system) else 0.01) * size
     has_core = step.model.system.nucleons or slow.has_shells(step.model.hamiltonian)
     return 0.4 * size * bool(has_core and slow.is_slow(step, threshold))
