@@ -25,8 +25,8 @@ from validation.common import heading, row
 SECONDS = 30
 CASES = {
     "Volkov A = 6": volkov(6, target_error=3e-5),
-    "⁴He₁₀": catalogue.helium(10) | {"target_error": 7.0},
-    "³H, v8′": catalogue.cases()["nuclei: 3H av8p"].spec | {"target_error": 0.003},
+    "⁴He₁₀": catalogue.helium(10) | {"target_error": 4.5},
+    "³H, v8′": catalogue.cases()["nuclei: 3H av8p"].spec | {"target_error": 0.0005},
 }
 
 
