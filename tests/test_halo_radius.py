@@ -21,3 +21,13 @@ def test_a_borromean_halo_gets_the_form_that_can_spread_out():
     assert_energy(result, -0.0493563, 1e-3)
     assert result.rms_radius_error < 0.06 * result.rms_radius
     assert result.warnings == []
+
+
+@pytest.mark.slow
+def test_the_excited_tetramer_of_a_gaussian_at_unitarity():
+    """A trimer with a distant fourth particle. Correlated Gaussians give the energy."""
+    spec = bosons(4, [{"form": "gaussian", "strength": -2.684004651, "range": 1.0}], state=1)
+    spec["system"]["hbar2_over_m"] = 1.0
+    result = solved(spec, target_error=3e-4)
+    assert_energy(result, -0.26242, 4e-4, 1.3e-4)
+    assert result.warnings == []
