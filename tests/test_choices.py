@@ -107,7 +107,7 @@ def test_stretched_points_integrate_a_cluster_with_a_distant_particle(dimensions
     assert leaving.stretches(system, compact, 1.2 * compact) == []
     points = leaving.stretched(system, ways, compact)
     logs = log_compact(leaving.Stretch(1, 1 / 10).of(system, points))
-    ratios = np.exp(logs - leaving.log_density(system, ways, len(points), log_compact, points))
+    ratios = np.exp(logs - leaving.log_density(system, ways, len(points), log_compact)(points))
     assert ratios.mean() == pytest.approx(10**dimensions, rel=0.05)
 
 

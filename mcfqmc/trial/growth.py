@@ -205,10 +205,8 @@ class Growth:
         terms = self.offers.terms(fit, self.walked, count, shape, self.last)
         if not (grows and last and isinstance(terms, Words) and len(terms.words) > 2 * keep):
             return terms
-        screen, targets = (
-            Screen(last, terms, fit, keep),
-            self._neighbours.targets(last.states, None),
-        )
+        screen = Screen(last, terms, fit, keep)
+        targets = self._neighbours.targets(last.states, None)
         found = self.stage(lambda: screen.passed(targets, self.spread))
         each = found["cost"] * SECONDS_PER_OPERATION + len(terms.words) ** 2 * _SECONDS_PER_FLOP
         self.seconds += len(screen.points.positions) * float(each)

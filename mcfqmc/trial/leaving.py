@@ -30,8 +30,10 @@ class Stretch(NamedTuple):
 
 def stretches(system: System, compact: Array, usual: Array) -> list[Stretch]:
     """From the `compact` positions to well past the `usual` ones, unless those are as compact."""
+    if system.size > _MOST_PARTICLES:
+        return []
     ours, theirs = (np.median(each.var(axis=1).sum(axis=1)) for each in (compact, usual))
-    if system.size > _MOST_PARTICLES or not 2 * ours < theirs < math.inf:
+    if not 2 * ours < theirs < math.inf:
         return []
     rungs = min(math.ceil(math.log(2 * theirs / ours, _LADDER)), _MOST_RUNGS)
     alike = np.flatnonzero(np.bincount(system.species)[system.species] > 1).tolist()
@@ -52,12 +54,16 @@ def stretched(system: System, ways: list[Stretch], positions: Array) -> Array:
 
 
 def log_density(
-    system: System, ways: list[Stretch], count: int, before: Callable[[Array], Array], at: Array
-) -> Array:
+    system: System, ways: list[Stretch], count: int, before: Callable[[Array], Array]
+) -> Callable[[Array], Array]:
     """Of `count` stretched points, from the logarithm of their density `before`."""
     shares = np.bincount(_turns(ways, count) + 1, minlength=len(ways) + 1) / count
-    logs = [before(at)]
-    for particle, factor in ways:
-        back = Stretch(particle, 1 / factor).of(system, at)
-        logs.append(before(back) - system.dimensions * math.log(factor))
-    return np.asarray(np.logaddexp.reduce(np.log(shares + 1e-300)[:, None] + logs))
+
+    def after(at: Array) -> Array:
+        logs = [before(at)]
+        for particle, factor in ways:
+            back = Stretch(particle, 1 / factor).of(system, at)
+            logs.append(before(back) - system.dimensions * math.log(factor))
+        return np.asarray(np.logaddexp.reduce(np.log(shares + 1e-300)[:, None] + logs))
+
+    return after

@@ -58,7 +58,7 @@ class Offers:
 
         Two lead toward the pair on its own, and the last keeps to where the two are close.
         """
-        shapes = np.stack([-rest, -0.5 * rest, [core.closeness for core in self.cores.kinds]], 1)
+        shapes = np.stack([-rest, -0.5 * rest, [core.close_rest for core in self.cores.kinds]], 1)
         used, sizes = np.zeros(shapes.shape[:2], bool), np.zeros(shapes.shape[:2])
         for kind, (r, weights) in enumerate(samples if self.system.size > 2 else ()):
             for n, shape in enumerate(shapes[kind]):

@@ -83,7 +83,7 @@ class Core:
         return np.asarray(depth / (1 + x**3) * np.array([x**0, -6 * x * x / (1 + x**3) / edge**2]))
 
     @property
-    def closeness(self) -> Array:
+    def close_rest(self) -> Array:
         """A rest that falls by a factor of e over a quarter of the pair's own size."""
         return np.append(np.full(HINGES, -4 / max(self.peak, self.length)), 0.0)
 

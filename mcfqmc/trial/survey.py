@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -148,7 +148,7 @@ class Survey:
         def before(at: Array) -> Array:
             return power * log_guide_at(guide, at)
 
-        density = partial(leaving.log_density, self._system, ways, len(compact), before)
+        density = leaving.log_density(self._system, ways, len(compact), before)
         last = np.concatenate(in_parts(density, positions, self._spread, 4096))
         return Points(positions, balanced(np.vstack([self._logs(groups[:-1], positions), last])))
 
