@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from mcfqmc.memo import forgetful
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.spec import load_spec
-from mcfqmc.trial import leaving, subsets, thinning
+from mcfqmc.trial import guiding, leaving, search, subsets, thinning
 from mcfqmc.trial.linear import measured_on
 from mcfqmc.trial.search import like_a_gaussian, search_for
 from mcfqmc.trial.solution import Effort
@@ -113,8 +113,26 @@ def test_stretched_points_integrate_a_cluster_with_a_distant_particle(dimensions
 
 def test_four_helium_atoms_get_a_small_spread_from_few_terms():
     """Without terms for close encounters, 121 leave 140 mK."""
-    search = search_for(hamiltonian_of(catalogue.helium(4)), 0, -126.4, map, forgetful, np.inf)
-    found = search.refined(Effort.toward(0.05))
+    own = search_for(hamiltonian_of(catalogue.helium(4)), 0, -126.4, map, forgetful, np.inf)
+    found = own.refined(Effort.toward(0.05))
     assert found.model.size <= 206
     assert found.state.spread < 60
     assert found.state.energy == pytest.approx(-559.3, abs=4 * found.state.error)
+
+
+def test_the_walked_guide_leans_to_the_residual(monkeypatch):
+    """The variance of a path's sums grows with the integral of r⁴/ψ²."""
+    monkeypatch.setattr(search, "for_walking", lambda step: step)
+    triton = hamiltonian_of(catalogue.cases()["nuclei: 3H av8p"].spec)
+    step = search_for(triton, 0, -2.24, map, forgetful, np.inf).refined(Effort.toward(0.03))
+    model, shared, walked = step.model, step.model.shared, guiding.for_walking(step).trial
+    points = Survey(shared, shared.cores.start(), map).draw(
+        walked.guide, walked.lead, walked.rest, 32_768
+    )
+    found = model.products(points.positions)
+    squares = points.shares(found.log_guide) * found.squares(step.state.energy)
+    before, after = (
+        np.sum(squares**2 / points.shares(shared.log_guide(guide, points.positions)))
+        for guide in (shared.guide(walked.guide, lead) for lead in (step.trial.lead, walked.lead))
+    )
+    assert after < 0.7 * before

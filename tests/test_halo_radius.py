@@ -31,3 +31,18 @@ def test_the_excited_tetramer_of_a_gaussian_at_unitarity():
     result = solved(spec, target_error=3e-4)
     assert_energy(result, -0.26242, 4e-4, 1.3e-4)
     assert result.warnings == []
+
+
+@pytest.mark.slow
+def test_a_wide_excited_atom_on_a_line_does_not_lie_above_correlated_gaussians():
+    """It is bound by a tenth of <T>, and its size is still growing when its spread is small."""
+    electrons = {"name": "a", "count": 3, "statistics": "fermion", "total_spin": 1.5}
+    spec = bosons([electrons, {"name": "b", "mass_ratio": 239.0}], state=1)
+    spec["system"] |= {"dimensions": 1, "hbar2_over_m": 3.88}
+    spec["potential"] = [
+        {"form": "formula", "expression": f"{charges} / sqrt(r^2 + 0.7535^2)", "between": pair}
+        for charges, pair in ((-6 * 0.8582, ["a", "b"]), (0.8582, ["a", "a"]))
+    ]
+    result = solved(spec, target_error=3e-4)
+    assert_energy(result, -6.19888, 4e-4)
+    assert result.warnings == []

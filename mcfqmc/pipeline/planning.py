@@ -52,6 +52,23 @@ def _sampling(
     return metropolis.tune(model.filled, metropolis.tempered_power(model)), None
 
 
+def _unreached(
+    model: AnyModel,
+    found: Found,
+    residual: importance.Residual | None,
+    target: float | None,
+    spread: Spread,
+) -> float:
+    """What more terms could mend. For the size of a slow level the search has done all it can."""
+    if not (residual and isinstance(model, SolvedModel)):
+        return 0.0
+    level = found.solution, found.threshold.energy
+    is_soft = slow.is_soft(*level) and not slow.is_slow(*level)
+    if is_soft and target and residual.slack > slow.NEGLIGIBLE * target:
+        return residual.unreached + slow.slack(model, found.solution.state.energy, target, spread)
+    return residual.unreached
+
+
 def _doubts(hamiltonian: Hamiltonian, found: Found, is_free: bool, is_filed: bool) -> Iterator[str]:
     if is_filed and found.solution.contested > found.solution.doubt:
         yield (
@@ -97,7 +114,7 @@ def make_plan(
 ) -> Plan | Unbound:
     """`given` is the trial function that the spec brings, if it has one.
 
-    The search gets `extra` rounds if the part that no path reaches would use up the target.
+    The search gets `extra` rounds if the part that no walk mends would use up the target.
     """
     check_walk(spec, hamiltonian, given)
     is_own = spec.trial == "auto"
@@ -118,7 +135,7 @@ def make_plan(
         )
     room = abs(state.energy) if is_free else solution.kinetic
     sampling, residual = _sampling(spec, model, solution, target, spread)
-    unreached = residual.unreached if residual else 0.0
+    unreached = _unreached(model, found, residual, target, spread)
     may_grow = is_own and hamiltonian.system.size > 2 and extra < _MOST_EXTRA
     if may_grow and target and unreached > 0.6 * target:
         problem = spec, hamiltonian, given, spread, announce

@@ -21,14 +21,14 @@ from mcfqmc.trial.linear import State, judged, means_on, measured_on
 from mcfqmc.trial.neighbours import Neighbours, lift
 from mcfqmc.trial.offers import Offers
 from mcfqmc.trial.points import CHAINS, GROUPS, Points, scatter
-from mcfqmc.trial.rest_fit import fit_rest, outward
+from mcfqmc.trial.rest_fit import fit_rest
 from mcfqmc.trial.screening import Screen, pool_size
 from mcfqmc.trial.selection import Matrices, Penalty
 from mcfqmc.trial.slow import is_slow, points_to_settle
 from mcfqmc.trial.solution import range_scale
 from mcfqmc.trial.solved import SECONDS_PER_OPERATION, Shared, SolvedModel, move_cost
 from mcfqmc.trial.spreading import is_hemmed_in
-from mcfqmc.trial.step import Shape, Step
+from mcfqmc.trial.step import Shape, Step, levelled
 from mcfqmc.trial.survey import Survey, moves_per_point, price
 from mcfqmc.trial.thinning import choice, surplus_after, thinned
 from mcfqmc.trial.triangles import has_triangles
@@ -188,7 +188,7 @@ class Growth:
         )
         return replace(
             step,
-            model=self._levelled(trial, test, state),
+            model=levelled(self.shared, trial, test, state),
             states=[*step.states[:-1], state],
             kinetic=abs(kinetic),
             missed=_missed(kinetic),
@@ -237,7 +237,9 @@ class Growth:
         above = states.pop().ceiling if len(states) > self.level + 1 else math.inf
         if self.last and shape.exponents:  # a shell suits one level, and the next is seen less well
             above = min(above, self.last.next_energy)
-        model = self._levelled(model.part(order, states[-1].coefficients).trial, test, states[-1])
+        model = levelled(
+            self.shared, model.part(order, states[-1].coefficients).trial, test, states[-1]
+        )
         stride = 1 if self.system.size == 2 else len(test.positions) // 4096 | 1
         energy, potential = means_on(
             model, Points(test.positions[::stride], test.log_measure[::stride])
@@ -299,24 +301,3 @@ class Growth:
         state = replace(state, energy=energy, error=error)
         self.seconds += self.price_of_many(step)
         return replace(step, states=[*step.states[:-1], state])
-
-    def for_walking(self, step: Step) -> Step:
-        """With a guide that leads paths to where the residual is, as well as to the state."""
-        model, test = step.model, step.test
-        found = model.products(test.positions)
-        squares = test.shares(found.log_guide) * found.squares(step.state.energy)
-        wanted = 0.54 * step.state.density + 0.36 * squares / (squares.sum() + 1e-300)
-        wanted += 0.1 * outward(test.positions, squares)
-        logs = test.log_measure + 2 * self.shared.log_guide(model.walked, test.positions)
-        both = np.exp(logs - logs.max()), wanted / wanted.sum()
-        guide = fit_rest(self.cores, model.trial.guide, step.terms, both, 0.1)[0]
-        return replace(
-            step, model=self._levelled(replace(model.trial, guide=guide), test, step.state)
-        )
-
-    def _levelled(self, trial: SolvedTrial, points: Points, state: State) -> SolvedModel:
-        guides = map(self.shared.guide, (trial.rest, trial.guide), (trial.exponents, trial.lead))
-        own, walked = (
-            float(state.density @ self.shared.log_guide(g, points.positions)) for g in guides
-        )
-        return SolvedModel(self.shared, replace(trial, usual_logs=(own, walked)))

@@ -7,20 +7,19 @@ exponent has those products for nothing. That matters from four particles on.
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from mcfqmc.arrays import Array
-from mcfqmc.records import Exponents, Words
+from mcfqmc.records import Words
 from mcfqmc.trial import dressing, exponents, slow
 from mcfqmc.trial.descent import Descent, Tangents
 from mcfqmc.trial.growth import GUIDE_STIFFNESS, Growth
+from mcfqmc.trial.guiding import ceiling, fitted_lead
 from mcfqmc.trial.linear import State, measured_on
 from mcfqmc.trial.points import Points
-from mcfqmc.trial.probes import Ceiling
 from mcfqmc.trial.selection import Matrices, Penalty
-from mcfqmc.trial.solved import SECONDS_PER_OPERATION, SolvedModel, log_guide_at
+from mcfqmc.trial.solved import SECONDS_PER_OPERATION, SolvedModel
 from mcfqmc.trial.step import Step
 
 _FIRST_WORDS = 6
@@ -50,13 +49,6 @@ class Polisher:
         self._reluctance = 4 if self._system.size == 4 and not self._is_dressed else 1
         self._damping, self._most_damping = (9.0, 27.0) if self._is_dressed else (0.1, 3.0)
 
-    def _ceiling(self, step: Step, rest: Array, own: Exponents) -> Ceiling:
-        """For a step from this Q, which must not undo the rest's fall where there are no points."""
-        functions = partial(exponents.functions, self._system, own)
-        log_rest = partial(log_guide_at, self._growth.shared.guide(rest))
-        found = Ceiling.around(step.test.positions, step.density, functions, log_rest)
-        return found.after(exponents.parameters(own)[: found.rises.shape[1]])
-
     def _descend(
         self, step: Step, tangents: Tangents, points: tuple[Points, Points]
     ) -> dict[str, Array]:
@@ -70,7 +62,7 @@ class Polisher:
         )
         # No point has all of an atom's electrons far out, and Q would raise a lump there.
         is_held = slow.has_pulling_charges(growth.hamiltonian)
-        limit = self._ceiling(step, step.trial.rest, tangents.own) if is_held else None
+        limit = ceiling(step, step.trial.rest, tangents.own) if is_held else None
         descent = Descent(tangents, matrices, state.spread**2 / scale / len(fit.positions), limit)
 
         before, tried = measured_on(step.model, test)[0], {}
@@ -111,7 +103,7 @@ class Polisher:
 
     def follow(self, step: Step) -> None:
         """Bring the guide to the state. With sums it takes the trial's Q, and else a fitted one."""
-        growth, own, test = self._growth, step.trial.exponents, step.test
+        growth, own = self._growth, step.trial.exponents
         if own and not growth.vocabulary and exponents.cost(self._system, own) < _DEAREST_LEAD:
             growth.guide, growth.lead = step.trial.rest, own
             return
@@ -120,11 +112,7 @@ class Polisher:
             return
         lead = growth.lead or (own and exponents.coarse(self._system, own, _LEAD_DEGREE))
         if lead and exponents.cost(self._system, lead) < _DEAREST_LEAD:
-            logs = test.log_measure + 2 * growth.shared.log_guide(growth.walked, test.positions)
-            now, limit = np.exp(logs - logs.max()), self._ceiling(step, growth.guide, lead)
-            growth.lead = exponents.fitted(
-                self._system, lead, test.positions, now, step.density, limit
-            )
+            growth.lead = fitted_lead(step, growth.guide, lead, step.density)
 
     def _begun(self, step: Step) -> Step:
         """With Q = 0, and the terms that are kept all in one shell."""

@@ -17,6 +17,7 @@ from mcfqmc.trial.drops import with_stars
 from mcfqmc.trial.faint import held_together
 from mcfqmc.trial.forecast import saving, truncation, walk_seconds
 from mcfqmc.trial.growth import GROWTH, GUIDE_STIFFNESS, LEAST_POINTS, Growth
+from mcfqmc.trial.guiding import for_walking
 from mcfqmc.trial.linear import measured_on
 from mcfqmc.trial.offers import WIDEST
 from mcfqmc.trial.polish import Polisher, is_smoother
@@ -278,7 +279,7 @@ class SolvedSearch:
             self._is_falling &= _has_fallen(last, best, effort)
             misses += not is_gain or share > _SLIGHT_GAIN
             best = last if is_gain else best
-        return growth.for_walking(best) if self._system.size > 2 else self._sharpened(best, effort)
+        return for_walking(best) if self._system.size > 2 else self._sharpened(best, effort)
 
     def on_many_points(self, step: Step) -> Step:
         return self._growth.on_many_points(step)

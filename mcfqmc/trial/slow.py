@@ -12,6 +12,8 @@ from mcfqmc.arrays import Array
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.physics.system import System
 from mcfqmc.streams import Spread
+from mcfqmc.trial.points import Points
+from mcfqmc.trial.products import Products
 from mcfqmc.trial.solution import Solution
 from mcfqmc.trial.solved import SolvedModel
 from mcfqmc.trial.survey import Survey, price
@@ -19,6 +21,8 @@ from mcfqmc.trial.survey import Survey, price
 NEAR = 0.02  # of the kinetic energy
 _NEAR_IN_P_SHELL = 0.05  # where most of it is that of an α core
 _NEAR_IN_SHELLS = 0.035  # or that of an atom's inner electrons
+_SOFT = 0.25  # of one particle's kinetic energy, of which the walk's shift is twice or more
+NEGLIGIBLE = 0.2  # of the error
 _HEAVY = 20.0  # times the lightest mass
 _INNER, _OUTER = (0.005, 0.03, 0.1), (0.3, 0.9999)  # shares of the norm, at which knots lie
 _OUTER_KNOTS = 12  # a stray lump far out has little of the norm, and may have all of the excess
@@ -62,6 +66,12 @@ def is_slow(found: Solution, threshold: float) -> bool:
     return system.size > 2 and (gap < near * found.kinetic or has_heavy_pair(system) or has_contact)
 
 
+def is_soft(found: Solution, threshold: float) -> bool:
+    """Not slow as a rule, but the walk would leave much of a fault in its size, if it had one."""
+    system = found.model.system
+    return system.size > 2 and found.gap(threshold) < _SOFT * found.kinetic / (system.size - 1)
+
+
 def points_to_settle(found: Solution) -> float:
     """To fit on, so that noise mixes in little of the next level, and the width does not wander."""
     state = found.state
@@ -82,32 +92,42 @@ def _knots(radii: Array, norms: Array) -> Array:
     return np.append(found[:-2], np.geomspace(found[-2], found[-1], _OUTER_KNOTS))
 
 
-def slack(model: SolvedModel, energy: float, error: float, spread: Spread) -> float:
+class Breathing:
     """What a factor g(R) of the hyperradius would gain on χ's energy, and so the walk will leave.
 
     <χ g|H - E|χ g> = <χ|g² (H - E) + g'² ħ²/2m|χ> is minimised to second order in g - 1. Noise adds
-    to the gain, so points are drawn until it is small beside `error`, or they have become dear.
+    to the gain.
     """
-    system, trial = model.system, model.trial
-    survey = Survey(model.shared, model.shared.cores.start(), spread)
+
+    def __init__(self, system: System, energy: float) -> None:
+        self._system, self._energy, size = system, energy, len(_INNER) + _OUTER_KNOTS
+        (self._shares, self._images), self._stiffness = np.zeros((2, size)), np.zeros((size, size))
+        self._knots: Array | None = None
+
+    def gain_with(self, points: Points, found: Products) -> float:
+        """From these points, and all that it was given before."""
+        norms, terms = points.shares(found.log_guide) * [found.norms, found.shifts(self._energy)]
+        radii = np.linalg.norm(self._system.to_jacobi(points.positions), axis=1)
+        self._knots = _knots(radii, norms) if self._knots is None else self._knots
+        hats, slopes = _hats(radii, self._knots)
+        self._shares += hats @ norms
+        self._images += hats @ terms
+        self._stiffness += 0.5 * self._system.hbar2_over_m * (slopes * norms) @ slopes.T
+        norm = self._shares.sum()
+        pull = self._images - self._shares * self._images.sum() / norm
+        # With |H - E| in the quadratic term, a knot that few points reach cannot run away.
+        inverse = np.linalg.pinv(self._stiffness + np.diag(np.abs(pull)), 1e-14, hermitian=True)
+        return _MARGIN * float(pull @ (inverse @ pull) / norm)
+
+
+def slack(model: SolvedModel, energy: float, error: float, spread: Spread) -> float:
+    """The gain of `Breathing`. Points are added until it is small beside `error`, or too dear."""
+    trial, survey = model.trial, Survey(model.shared, model.shared.cores.start(), spread)
     most = int(np.clip(_MOST_SECONDS / price(model, _CHUNK), _LEAST_CHUNKS, _MOST_CHUNKS))
-    size = len(_INNER) + _OUTER_KNOTS
-    (shares, images), stiffness = np.zeros((2, size)), np.zeros((size, size))
-    knots, gain = None, math.inf
+    breathing, gain = Breathing(model.system, energy), math.inf
     for number in range(1, most + 1):
         points = survey.draw(trial.guide, trial.lead, trial.rest, _CHUNK)
-        found = model.products(points.positions)
-        norms, terms = points.shares(found.log_guide) * [found.norms, found.shifts(energy)]
-        radii = np.linalg.norm(system.to_jacobi(points.positions), axis=1)
-        knots = _knots(radii, norms) if knots is None else knots
-        hats, slopes = _hats(radii, knots)
-        shares += hats @ norms
-        images += hats @ terms
-        stiffness += 0.5 * system.hbar2_over_m * (slopes * norms) @ slopes.T
-        pull = images - shares * images.sum() / shares.sum()
-        # With |H - E| in the quadratic term, a knot that few points reach cannot run away.
-        shift = np.linalg.pinv(stiffness + np.diag(np.abs(pull)), 1e-14, hermitian=True) @ pull
-        gain = _MARGIN * float(pull @ shift / shares.sum())
-        if gain < 0.2 * error and number >= _LEAST_CHUNKS:
+        gain = breathing.gain_with(points, model.products(points.positions))
+        if gain < NEGLIGIBLE * error and number >= _LEAST_CHUNKS:
             break
     return gain

@@ -1,15 +1,16 @@
 """What passes from one round of the search for a `SolvedTrial` to the next."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from mcfqmc.arrays import Array
 from mcfqmc.records import Exponents, SolvedTrial
+from mcfqmc.trial.linear import State
 from mcfqmc.trial.points import Points
 from mcfqmc.trial.solution import Solution
-from mcfqmc.trial.solved import SolvedModel
+from mcfqmc.trial.solved import Shared, SolvedModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,3 +62,10 @@ class Step(Solution):
         """At the test points: the level's, and a little of those below it."""
         others = np.mean([each.density for each in self.states], axis=0)
         return np.asarray(0.9 * self.state.density + 0.1 * others)
+
+
+def levelled(shared: Shared, trial: SolvedTrial, points: Points, state: State) -> SolvedModel:
+    """With the usual values of its two ln ψ."""
+    guides = map(shared.guide, (trial.rest, trial.guide), (trial.exponents, trial.lead))
+    own, walked = (float(state.density @ shared.log_guide(g, points.positions)) for g in guides)
+    return SolvedModel(shared, replace(trial, usual_logs=(own, walked)))

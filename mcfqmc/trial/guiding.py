@@ -1,0 +1,72 @@
+"""The guide that paths follow. It has a rest of its own, and often a coarse Q: the lead."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from mcfqmc.arrays import Array
+from mcfqmc.kernels.simd import to_lanes
+from mcfqmc.records import Exponents, Words
+from mcfqmc.trial import exponents
+from mcfqmc.trial.probes import Ceiling
+from mcfqmc.trial.rest_fit import fit_rest, outward
+from mcfqmc.trial.solved import guide_values, log_guide_at
+from mcfqmc.trial.step import Step, levelled
+
+_ROUGHER = 1.2  # times the guide's strays, that leading the paths to the residual may cost
+
+
+def _shares(step: Step, rest: Array, lead: Exponents | None) -> Array:
+    """Of that guide's ψ², at the test points."""
+    shared = step.model.shared
+    return step.test.shares(shared.log_guide(shared.guide(rest, lead), step.test.positions))
+
+
+def ceiling(step: Step, rest: Array, own: Exponents) -> Ceiling:
+    """For a step from this Q, which must not undo the rest's fall where there are no points."""
+    functions = partial(exponents.functions, step.model.system, own)
+    log_rest = partial(log_guide_at, step.model.shared.guide(rest))
+    found = Ceiling.around(step.test.positions, step.density, functions, log_rest)
+    return found.after(exponents.parameters(own)[: found.rises.shape[1]])
+
+
+def fitted_lead(step: Step, rest: Array, lead: Exponents, wanted: Array) -> Exponents:
+    """Toward the `wanted` shares of the test points."""
+    now, limit = _shares(step, rest, lead), ceiling(step, rest, lead)
+    return exponents.fitted(step.model.system, lead, step.test.positions, now, wanted, limit)
+
+
+def _strays(step: Step, rest: Array, lead: Exponents) -> float:
+    """Of Hψ/ψ from its mean, where the state is. The walk's shift must grow with them."""
+    positions, density = step.test.positions, step.state.density
+    batches = to_lanes(positions.reshape(len(positions), -1))
+    local = guide_values(step.model.shared.guide(rest, lead), batches)[1].ravel()[: len(density)]
+    return float(density @ np.abs(local - density @ local))
+
+
+def _leaning(step: Step, rest: Array, lead: Exponents, wanted: Array) -> Exponents:
+    """As far toward the `wanted` shares as leaves the guide smooth.
+
+    A lead that is fitted to the state alone has holes where that is thin, and the residual is not.
+    """
+    start, most = exponents.parameters(lead), _ROUGHER * _strays(step, rest, lead)
+    change = exponents.parameters(fitted_lead(step, rest, lead, wanted)) - start
+    tried = (exponents.with_parameters(lead, start + share * change) for share in (1, 0.5, 0.25))
+    return next((each for each in tried if _strays(step, rest, each) < most), lead)
+
+
+def for_walking(step: Step) -> Step:
+    """With a guide that leads paths to where the residual is, as well as to the state."""
+    trial, test, shared = step.trial, step.test, step.model.shared
+    found, now = step.model.products(test.positions), _shares(step, trial.guide, trial.lead)
+    squares = test.shares(found.log_guide) * found.squares(step.state.energy)
+    wanted = 0.54 * step.state.density + 0.36 * squares / (squares.sum() + 1e-300)
+    wanted += 0.1 * outward(test.positions, squares)
+    wanted /= wanted.sum()
+    rest, lead = fit_rest(shared.cores, trial.guide, step.terms, (now, wanted), 0.1)[0], trial.lead
+    if lead and isinstance(trial.terms, Words):  # with sums it is mostly the trial's own Q
+        lead = _leaning(step, rest, lead, wanted)
+    return replace(
+        step, model=levelled(shared, replace(trial, guide=rest, lead=lead), test, step.state)
+    )
