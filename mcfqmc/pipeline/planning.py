@@ -62,10 +62,10 @@ def _unreached(
     """What more terms could mend. For the size of a slow level the search has done all it can."""
     if not (residual and isinstance(model, SolvedModel)):
         return 0.0
-    level = found.solution, found.threshold.energy
-    is_soft = slow.is_soft(*level) and not slow.is_slow(*level)
-    if is_soft and target and residual.slack > slow.NEGLIGIBLE * target:
-        return residual.unreached + slow.slack(model, found.solution.state.energy, target, spread)
+    solution, rough = found.solution, residual.slack
+    is_soft = rough.is_soft(solution) and not slow.is_slow(solution, found.threshold.energy)
+    if is_soft and target and rough.gain > slow.NEGLIGIBLE * target:
+        return residual.unreached + slow.slack(model, solution.state.energy, target, spread)
     return residual.unreached
 
 

@@ -18,7 +18,7 @@ from mcfqmc.trial.mixer import Mixers
 from mcfqmc.trial.points import Points
 from mcfqmc.trial.products import Products
 from mcfqmc.trial.rest_fit import fit_rest, outward
-from mcfqmc.trial.slow import Breathing
+from mcfqmc.trial.slow import Breathing, Slack
 from mcfqmc.trial.solved import SolvedModel
 from mcfqmc.trial.survey import Survey, closing
 
@@ -31,7 +31,7 @@ _TAIL_WEIGHT = 0.07  # of the root of the fourth moment, beside the variance
 class Residual(NamedTuple):
     spread: float  # of the local energy
     unreached: float = 0.0  # the energy that could be gained where paths hardly ever go
-    slack: float = 0.0  # and by a change of size; roughly, and raised by noise
+    slack: Slack = Slack()  # and by a change of size, roughly
 
 
 def _shares(logs: Array) -> Array:
@@ -111,7 +111,7 @@ def tune(
     density = (positions[-_STORED:], rest, closeness, float(logs[chosen].mean()))
     residual = _residual(model, points, values, energy, excitation)
     if system.size > 2:
-        residual = residual._replace(slack=Breathing(system, energy).gain_with(points, values))
+        residual = residual._replace(slack=Breathing(system, energy).slack_with(points, values))
     if residual.unreached > 0.1 * target:
         residual = residual._replace(unreached=_unreached(model, energy, excitation, survey))
     return Sampling(power, step, 0.0, size, moves, *density), residual

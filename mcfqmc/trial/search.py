@@ -240,7 +240,7 @@ class SolvedSearch:
 
     def refined(self, effort: Effort) -> Step:
         growth, best = self._growth, self.rough
-        growth.name += f", {effort!r}"  # from here on the course depends on it
+        growth.name += f", {replace(effort, extra=0)!r}"  # from here on the course depends on it
         if self._system.size > 2 and best.state.energy + 3 * best.state.error > growth.threshold:
             best = self._from_close_by(best)
         if is_exact(best):
@@ -260,7 +260,7 @@ class SolvedSearch:
             if is_stuck or not (is_worth or self._is_slack(best, effort)):
                 if not extra or growth.seconds > effort.seconds:
                     break
-                extra -= 1
+                extra, growth.name = extra - 1, f"{growth.name}, extra"
             if descends:
                 last = growth.last = self._polisher.descended(last)
             self._size = min(round(GROWTH * self._size), _MOST_TERMS)

@@ -5,6 +5,7 @@ square of its depth. So the trial function must have the size right, and this ch
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from mcfqmc.trial.survey import Survey, price
 NEAR = 0.02  # of the kinetic energy
 _NEAR_IN_P_SHELL = 0.05  # where most of it is that of an α core
 _NEAR_IN_SHELLS = 0.035  # or that of an atom's inner electrons
-_SOFT = 0.25  # of one particle's kinetic energy, of which the walk's shift is twice or more
+_SOFT = 0.5  # of one particle's kinetic energy, of which the walk's shift is twice or more
 NEGLIGIBLE = 0.2  # of the error
 _HEAVY = 20.0  # times the lightest mass
 _INNER, _OUTER = (0.005, 0.03, 0.1), (0.3, 0.9999)  # shares of the norm, at which knots lie
@@ -66,12 +67,6 @@ def is_slow(found: Solution, threshold: float) -> bool:
     return system.size > 2 and (gap < near * found.kinetic or has_heavy_pair(system) or has_contact)
 
 
-def is_soft(found: Solution, threshold: float) -> bool:
-    """Not slow as a rule, but the walk would leave much of a fault in its size, if it had one."""
-    system = found.model.system
-    return system.size > 2 and found.gap(threshold) < _SOFT * found.kinetic / (system.size - 1)
-
-
 def points_to_settle(found: Solution) -> float:
     """To fit on, so that noise mixes in little of the next level, and the width does not wander."""
     state = found.state
@@ -92,6 +87,15 @@ def _knots(radii: Array, norms: Array) -> Array:
     return np.append(found[:-2], np.geomspace(found[-2], found[-1], _OUTER_KNOTS))
 
 
+class Slack(NamedTuple):
+    gain: float = 0.0
+    excitation: float = math.inf  # of the motion that has it
+
+    def is_soft(self, found: Solution) -> bool:
+        """Whether the walk would leave much of it, though the level may not be slow."""
+        return self.excitation < _SOFT * found.kinetic / (found.model.system.size - 1)
+
+
 class Breathing:
     """What a factor g(R) of the hyperradius would gain on χ's energy, and so the walk will leave.
 
@@ -101,23 +105,27 @@ class Breathing:
 
     def __init__(self, system: System, energy: float) -> None:
         self._system, self._energy, size = system, energy, len(_INNER) + _OUTER_KNOTS
-        (self._shares, self._images), self._stiffness = np.zeros((2, size)), np.zeros((size, size))
+        self._images, (self._overlap, self._stiffness) = np.zeros(size), np.zeros((2, size, size))
         self._knots: Array | None = None
 
-    def gain_with(self, points: Points, found: Products) -> float:
+    def slack_with(self, points: Points, found: Products) -> Slack:
         """From these points, and all that it was given before."""
         norms, terms = points.shares(found.log_guide) * [found.norms, found.shifts(self._energy)]
         radii = np.linalg.norm(self._system.to_jacobi(points.positions), axis=1)
         self._knots = _knots(radii, norms) if self._knots is None else self._knots
         hats, slopes = _hats(radii, self._knots)
-        self._shares += hats @ norms
+        self._overlap += (hats * norms) @ hats.T
         self._images += hats @ terms
         self._stiffness += 0.5 * self._system.hbar2_over_m * (slopes * norms) @ slopes.T
-        norm = self._shares.sum()
-        pull = self._images - self._shares * self._images.sum() / norm
+        norm = (shares := self._overlap.sum(axis=1)).sum()
+        pull = self._images - shares * self._images.sum() / norm
         # With |H - E| in the quadratic term, a knot that few points reach cannot run away.
         inverse = np.linalg.pinv(self._stiffness + np.diag(np.abs(pull)), 1e-14, hermitian=True)
-        return _MARGIN * float(pull @ (inverse @ pull) / norm)
+        shift = inverse @ pull
+        variance = shift @ self._overlap @ shift - (shift @ shares) ** 2 / norm
+        return Slack(
+            _MARGIN * float(pull @ shift / norm), float(pull @ shift / (variance + 1e-300))
+        )
 
 
 def slack(model: SolvedModel, energy: float, error: float, spread: Spread) -> float:
@@ -127,7 +135,7 @@ def slack(model: SolvedModel, energy: float, error: float, spread: Spread) -> fl
     breathing, gain = Breathing(model.system, energy), math.inf
     for number in range(1, most + 1):
         points = survey.draw(trial.guide, trial.lead, trial.rest, _CHUNK)
-        gain = breathing.gain_with(points, model.products(points.positions))
+        gain = breathing.slack_with(points, model.products(points.positions)).gain
         if gain < NEGLIGIBLE * error and number >= _LEAST_CHUNKS:
             break
     return gain
