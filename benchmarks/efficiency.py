@@ -32,7 +32,7 @@ CASES = {
     "Volkov A = 6": (volkov(6), 2.5e-5, 0.002),
     "Ar₃": (shipped("molecules/argon3"), 1e-6, 0.007),
     "Volkov A = 12": (volkov(12), 7e-4, 0.0013),
-    "⁴He₄": (catalogue.helium(4), 0.1, 1e-5),
+    "⁴He₄": (catalogue.helium(4), 0.015, 1e-5),
     "⁴He₁₀": (catalogue.helium(10), 4, 3e-6),
 }
 

@@ -15,8 +15,9 @@ from mcfqmc.trial.points import Points, scatter
 from mcfqmc.trial.solved import SolvedModel
 
 _CHUNK = 512
-_CHEAP_TASK = 4 * _CHUNK
+_CHEAP_TASK = 4  # chunks
 _TASKS, _HELD = 48, 2**25  # each holds its own matrices; and the numbers in all of those
+_TEAM = 4  # threads, among which long tasks divide evenly
 _SPARE_STATES = 7
 _FEW_POINTS = 60
 FEWEST_POINTS = 30  # that carry a state; one on fewer has run away, and its energy means nothing
@@ -71,15 +72,19 @@ def by_task(
     """Call `gather` on the weighted feature values of each of at `most` tasks' chunks of points."""
     root, least = np.sqrt(points.weights(model)), _CHEAP_TASK
     if not isinstance(model, Model):
-        least, _ = _CHUNK, model.each_program  # compiled once, before the threads ask for it
-    task = max(least, _CHUNK * math.ceil(len(root) / (most * _CHUNK)))
+        least, _ = 1, model.each_program  # compiled once, before the threads ask for it
+    starts = np.arange(0, len(root), _CHUNK)
+    tasks = np.split(starts, range(least, len(starts), least))
+    if len(tasks) > most:  # the longer ones first, so that the threads end together
+        count = len(starts) / math.ceil(len(starts) / most)
+        tasks = np.array_split(starts, min(_TEAM * math.ceil(count / _TEAM), most))
 
-    def chunks(first: int) -> Iterator[Any]:
-        for start in range(first, min(first + task, len(root)), _CHUNK):
+    def chunks(task: Array) -> Iterator[Any]:
+        for start in task:
             part = slice(start, start + _CHUNK)
             yield model.feature_values(points.positions[part], root[part])
 
-    return spread(lambda first: gather(chunks(first)), range(0, len(root), task))
+    return spread(lambda task: gather(chunks(task)), tasks)
 
 
 def real_lowest(energies: Array, vectors: Array, count: int) -> tuple[Array, Array]:
