@@ -226,8 +226,8 @@ class Growth:
         model = SolvedModel(self.shared, trial)
         found = self.stage(lambda: self._solve(model, keep, points))
         states = [
-            State(c, float(e), float(d), float(s), w)
-            for c, e, d, s, w in zip(*(found[each.name] for each in fields(State)), strict=True)
+            State(c, float(e), float(d), float(s), w, float(m))
+            for c, e, d, s, w, m in zip(*(found[each.name] for each in fields(State)), strict=True)
         ]
         order, gains = found["order"], found["gains"]
         self.offers.note(terms, gains)

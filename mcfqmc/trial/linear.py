@@ -34,6 +34,7 @@ class State:
     error: float
     spread: float  # of the local energy
     density: Array  # each point's share of the norm
+    swing: float = math.inf  # the local energy's mean distance from its mean, if that is known
 
     @property
     def points(self) -> float:
@@ -164,7 +165,10 @@ def _state(energy: float, vector: Array, table: Array) -> State:
     deviation = float(np.sqrt(max(square.sum() / norm - mean**2, 0)))
     error = max(scatter(shift - density * mean), deviation * float(np.linalg.norm(density))) / norm
     scale = np.copysign(norm**-0.5, value[np.argmax(density)])
-    return State(scale * vector, float(energy + mean), float(error), deviation, density / norm)
+    swing = float(np.abs(shift - density * mean).sum() / norm)
+    return State(
+        scale * vector, float(energy + mean), float(error), deviation, density / norm, swing
+    )
 
 
 def measured_on(model: SolvedModel, points: Points) -> tuple[State, float]:

@@ -35,6 +35,7 @@ _TRIANGLE_COST = 8000  # operations to place one
 _MOST_SHARING, _SLIGHT_WASTE = 4, 0.12  # blocks; and seconds of a seed
 _EASY = 1000  # the spread of the local energy over the target, below which a smaller pilot will do
 _QUICK_MIXING = 16  # moves
+_CHEAP = 0.08  # of a point's cost: moves that are worth making even for the rest of r
 
 
 def _rounded(value: float) -> float:
@@ -86,8 +87,9 @@ def _spacing(model: SolvedModel, plan: Plan, mixers: Mixers) -> int:
         residuals = np.clip(residuals, *np.quantile(residuals, [0.005, 0.995])).reshape(64, -1)
         kept = residuals.mean(axis=0).var() / (residuals.var() + 1e-300)
         relaxation = min(relaxation, 4 + 2 * 64 * kept)
-    spacing = min(0.7 * relaxation, math.sqrt(relaxation * model.point_cost / model.move_cost))
-    return max(round(spacing), 2)
+    dearness = model.point_cost / model.move_cost
+    spacing = min(0.7 * relaxation, math.sqrt(relaxation * dearness))
+    return max(round(spacing), round(min(0.7 * plan.sampling.relaxation, _CHEAP * dearness)), 2)
 
 
 def _most_thinning(step: float, shift: float) -> float:
