@@ -181,10 +181,20 @@ class Hamiltonian:
 
     def scalar_potential(self, positions: Array) -> Array:
         """(n, A, d) -> (n,) the spin-free part of V, slowly."""
-        system, r = self.system, self.system.distances(positions)
+        r = self.system.distances(positions)
+        return np.asarray(self.pair_potentials(r).sum(axis=1) + self.triple_potential(r))
+
+    def pair_potentials(self, r: Array) -> Array:
+        """(…, P) -> (…, P) each pair's share of that, from its distance."""
+        found = np.zeros(r.shape)
+        for kind in range(len(self.system.kinds)):
+            own = self.system.pairs_of(kind)
+            found[..., own] = self.central(kind)(r[..., own])
+        return found
+
+    def triple_potential(self, r: Array) -> Array:
+        """(n, P) -> (n,) the rest of it."""
         total = np.zeros(len(r))
-        for kind in range(len(system.kinds)):
-            total += self.central(kind)(r[:, system.pairs_of(kind)]).sum(axis=1)
         for term in self.terms_on("triples"):
             total += term.values(np.linalg.norm(r[:, self.triples], axis=2)).sum(axis=1)
         for strength, link in (term.chain_factors() for term in self.terms_on("chains")):

@@ -14,7 +14,7 @@ from mcfqmc.pipeline.trials import check_walk, given_model, made_for_lowest
 from mcfqmc.records import AnyTrial, Plan, Sampling, Unbound
 from mcfqmc.spec import Spec
 from mcfqmc.streams import Spread
-from mcfqmc.trial import importance, metropolis, slow
+from mcfqmc.trial import importance, metropolis, rigid, slow
 from mcfqmc.trial.levels import Finder, Found
 from mcfqmc.trial.model import Model
 from mcfqmc.trial.searches import has_stiff_core
@@ -27,6 +27,10 @@ _TABLES = 2e-9  # of the kinetic energy: the error of the solved pair's tables
 _TAIL = 2e-8  # of the lowest level's binding: that of its far tail
 _HALO = 300  # a level that is bound so many times less reaches that tail
 _MOST_EXTRA = 2
+_ISOMERS = (
+    "The cluster is rigid, and the level may have another shape than the trial function has, all "
+    "or in part. The truncation allows for that, from the isomers' harmonic energies."
+)
 
 
 def _table_error(model: AnyModel, found: Found) -> float:
@@ -146,6 +150,10 @@ def make_plan(
     if isinstance(model, SolvedModel) and slow.is_slow(solution, found.threshold.energy):
         error = target or 0.01 * solution.gap(found.threshold.energy)
         unreached += slow.slack(model, state.energy, error, spread)
+    doubts = list(_doubts(hamiltonian, found, is_free, solution.model is brought))
+    if isinstance(model, SolvedModel):
+        unreached += (astray := rigid.misplaced(model, solution, sampling, spread))
+        doubts += [_ISOMERS] * (astray > (target or state.error))
     plan = Plan(
         model.trial,
         sampling,
@@ -159,7 +167,7 @@ def make_plan(
         lowest=found.lowest,
         highest=found.highest,
         spread=residual.spread if residual and not is_own else state.spread,
-        doubts=tuple(_doubts(hamiltonian, found, is_free, solution.model is brought)),
+        doubts=tuple(doubts),
         unreached=unreached,
         resolution=found.resolution,
         pair_level=found.pair_level,

@@ -8,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mcfqmc.arrays import Array
+from mcfqmc.kernels.simd import to_lanes
 from mcfqmc.kernels.tables import TabledGuide
+from mcfqmc.physics.isomers import isomers_of
 from mcfqmc.physics.system import System
 from mcfqmc.recent import Recent
 from mcfqmc.records import Exponents
@@ -133,6 +135,12 @@ class Survey:
         mixers, moves = self._mixers, _spacing(self._system)
         for mixer, group in zip(mixers, groups, strict=True):
             mixer.guide = self._guide(group)
+        if isomers := isomers_of(self._shared.cores.hamiltonian):
+            random = np.random.default_rng(self._seeds.spawn(1)[0])
+            for mixer in mixers[:-1]:
+                mixer.batches[:] = to_lanes(
+                    isomers.lowest.points(CHAINS, random).reshape(CHAINS, -1)
+                )
 
         def drawn(n: int) -> Array:
             mixer, power = mixers[n], groups[n].power
