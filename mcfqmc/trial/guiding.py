@@ -7,14 +7,25 @@ import numpy as np
 
 from mcfqmc.arrays import Array
 from mcfqmc.kernels.simd import to_lanes
+from mcfqmc.kernels.tables import TabledGuide
 from mcfqmc.records import Exponents, Words
+from mcfqmc.streams import Purpose, stream
 from mcfqmc.trial import exponents
+from mcfqmc.trial.mixer import Mixer
+from mcfqmc.trial.points import CHAINS
 from mcfqmc.trial.probes import Ceiling
 from mcfqmc.trial.rest_fit import fit_rest, outward
-from mcfqmc.trial.solved import guide_values, log_guide_at
+from mcfqmc.trial.solved import SolvedModel, guide_values, log_guide_at
 from mcfqmc.trial.step import Step, levelled
 
 _ROUGHER = 1.2  # times the guide's strays, that leading the paths to the residual may cost
+SHARES = 1, 0.5, 0.25  # of a fit's change, that are tried in turn
+_MOVES, _TEMPERED = 500, 1.7
+_LOST = 15.0  # e-foldings of a chain's weight
+
+
+def between(old: Array, new: Array, share: float) -> Array:
+    return np.asarray(share * new + (1 - share) * old)
 
 
 def _shares(step: Step, rest: Array, lead: Exponents | None) -> Array:
@@ -37,6 +48,31 @@ def fitted_lead(step: Step, rest: Array, lead: Exponents, wanted: Array) -> Expo
     return exponents.fitted(step.model.system, lead, step.test.positions, now, wanted, limit)
 
 
+def holds_chains(
+    model: SolvedModel, guide: TabledGuide, power: float, positions: Array, density: Array
+) -> bool:
+    """Whether chains of a power of a new guide keep to where the model's walked ψ is.
+
+    A rest and a Q can undo each other where no point is, as when an atom's electrons are all far.
+    """
+    if not (model.trial.lead and isinstance(model.trial.terms, Words)):
+        return True
+    chosen = np.searchsorted(np.cumsum(density), (np.arange(CHAINS) + 0.5) / CHAINS)
+    starts = positions.take(chosen, axis=0, mode="clip")
+    mixer = Mixer(guide, starts, 0.1 * guide.length, stream(Purpose.TUNING))
+    mixer.tune(power, 8)
+    before, after = (
+        2 * log_guide_at(model.walked, each) - power * log_guide_at(guide, each)
+        for each in (starts, mixer.positions(mixer.advance(power, _MOVES)))
+    )
+    return bool(np.mean(after < np.median(before) - _LOST) < 0.1)
+
+
+def _holds(step: Step, rest: Array, lead: Exponents | None) -> bool:
+    guide = step.model.shared.guide(rest, lead)
+    return holds_chains(step.model, guide, _TEMPERED, step.test.positions, step.state.density)
+
+
 def _strays(step: Step, rest: Array, lead: Exponents) -> float:
     """Of Hψ/ψ from its mean, where the state is. The walk's shift must grow with them."""
     positions, density = step.test.positions, step.state.density
@@ -51,9 +87,10 @@ def _leaning(step: Step, rest: Array, lead: Exponents, wanted: Array) -> Exponen
     A lead that is fitted to the state alone has holes where that is thin, and the residual is not.
     """
     start, most = exponents.parameters(lead), _ROUGHER * _strays(step, rest, lead)
-    change = exponents.parameters(fitted_lead(step, rest, lead, wanted)) - start
-    tried = (exponents.with_parameters(lead, start + share * change) for share in (1, 0.5, 0.25))
-    return next((each for each in tried if _strays(step, rest, each) < most), lead)
+    end = exponents.parameters(fitted_lead(step, rest, lead, wanted))
+    tried = (exponents.with_parameters(lead, between(start, end, share)) for share in SHARES)
+    good = (e for e in tried if _strays(step, rest, e) < most and _holds(step, rest, e))
+    return next(good, lead)
 
 
 def for_walking(step: Step) -> Step:
@@ -64,7 +101,12 @@ def for_walking(step: Step) -> Step:
     wanted = 0.54 * step.state.density + 0.36 * squares / (squares.sum() + 1e-300)
     wanted += 0.1 * outward(test.positions, squares)
     wanted /= wanted.sum()
-    rest, lead = fit_rest(shared.cores, trial.guide, step.terms, (now, wanted), 0.1)[0], trial.lead
+    fitted, lead = (
+        fit_rest(shared.cores, trial.guide, step.terms, (now, wanted), 0.1)[0],
+        trial.lead,
+    )
+    rests = (between(trial.guide, fitted, share) for share in SHARES)
+    rest = next((each for each in rests if _holds(step, each, lead)), trial.guide)
     if lead and isinstance(trial.terms, Words):  # with sums it is mostly the trial's own Q
         lead = _leaning(step, rest, lead, wanted)
     return replace(

@@ -13,6 +13,7 @@ import numpy as np
 from mcfqmc.arrays import Array
 from mcfqmc.records import Sampling
 from mcfqmc.streams import Purpose, Spread, stream
+from mcfqmc.trial.guiding import SHARES, between, holds_chains
 from mcfqmc.trial.metropolis import relaxation, rounded_size
 from mcfqmc.trial.mixer import Mixers
 from mcfqmc.trial.points import Points
@@ -63,7 +64,13 @@ def _best(
         waste = math.sqrt(np.sum(norms**2 / density.clip(1e-70)))  # which the observables feel
         tails = _TAIL_WEIGHT * math.sqrt(density @ squares**2)
         costs[power, closeness] = (density @ squares + tails) * waste
-    return rest, *min(costs, key=costs.__getitem__)
+    power, closeness = min(costs, key=costs.__getitem__)
+    for share in SHARES:
+        own, raised = between(model.trial.guide, rest, share), round(2 - share * (2 - power), 2)
+        guide = shared.guide(own, model.trial.lead, share * closeness)
+        if holds_chains(model, guide, raised, points.positions, norms):
+            return own, raised, share * closeness
+    return model.trial.guide, 2.0, 0.0
 
 
 def _residual(

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from mcfqmc.physics.binding import has_rydberg_levels
 from mcfqmc.trial.slow import outer_share
 from mcfqmc.trial.solution import RESOLVED, break_up_scale, fragments_binding
 from mcfqmc.trial.step import Step
@@ -33,6 +34,8 @@ def is_clearly_unbound(step: Step, threshold: float) -> bool:
 def is_hemmed_in(step: Step, threshold: float) -> bool:
     """Whether a level near the threshold has the continuum's first one far above it."""
     if step.model.system.size == 2 or threshold == math.inf or is_spread_out(step, threshold):
+        return False
+    if step.model.system.size > 3 and has_rydberg_levels(step.model.hamiltonian):
         return False
     gap, above = threshold - step.state.energy, step.next_energy - threshold
     scale = max(step.kinetic, break_up_scale(step.model.hamiltonian, threshold))
