@@ -75,3 +75,21 @@ def test_ions_like_lithium_get_no_lump_with_every_electron_far_out(charge, energ
     """A lump would spoil the error. The published energies were not checked at their source."""
     spec = charges(particle("ion", charge), electrons(3), target_error=0.0003, max_seconds=120)
     assert_energy(solved(spec), energy, 0.0005, 1e-6)
+
+
+@pytest.mark.slow
+def test_lithium_s_3d_level():
+    """It is as loose as a halo. The published energy was not checked at its source."""
+    spec = charges(particle("Li", 3), electrons(3), angular_momentum=2, target_error=2e-4)
+    assert_energy(solved(spec, max_seconds=200), -7.3355235, 3e-4, 1e-6)
+
+
+@pytest.mark.parametrize(("charge", "count"), [(3, 3), (4, 3), (3, 4)])
+def test_atoms_and_positive_ions_have_rydberg_levels(charge, count):
+    atom = hamiltonian_of(charges(particle("ion", charge), electrons(count)))
+    assert binding.has_rydberg_levels(atom) is (charge >= count)
+
+
+def test_a_molecule_that_parts_into_neutral_atoms_has_no_rydberg_levels_below_them():
+    spec = charges({"name": "p", "count": 2, "mass": "1 u", "charge": 1}, electrons(2))
+    assert not binding.has_rydberg_levels(hamiltonian_of(spec))
