@@ -29,7 +29,11 @@ def test_the_lowest_shape_is_the_known_one(count, depth):
     assert isomers(cluster(count)).lowest.depth == pytest.approx(depth, abs=1e-5)
 
 
-@pytest.mark.parametrize("spec", [catalogue.helium(6), cluster(7, NEON), bosons(6)])
+WEDGE = "3000 * min(abs(r - 1) - 0.5, 0) + 9000 * step(0.5 - r)"
+KINK = bosons(5, [{"form": "formula", "expression": WEDGE}])
+
+
+@pytest.mark.parametrize("spec", [catalogue.helium(6), cluster(7, NEON), bosons(6), KINK])
 def test_a_cluster_that_is_not_stiff_has_no_shape(spec):
     assert isomers(spec) is None
 

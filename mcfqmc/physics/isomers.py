@@ -15,7 +15,7 @@ from mcfqmc.arrays import Array
 from mcfqmc.physics.hamiltonian import Hamiltonian
 
 _FEWEST = 5  # particles
-_RIGID = 0.06  # the sway of a bond over its length. Argon has 0.04, and neon 0.07 or more
+_RIGID = 0.06  # the sway of a bond over its length. Argon has about 0.04, and neon 0.07
 _HOPS = 14  # for each particle
 _WARMTH = 0.2  # of a particle's share of the depth, that a hop may well climb
 _ANHARMONIC = 0.015  # of the zero-point energy: by so much may two shapes' levels be misjudged
@@ -89,6 +89,13 @@ class Isomer:
         bonds, moves = self.positions[: len(others)] - self.positions[others], self._modes[1]
         sways = np.einsum("mid,id->mi", moves[:, : len(others)] - moves[:, others], bonds)
         return bool(np.all(np.linalg.norm(sways, axis=0) < _RIGID * lengths**2))
+
+    @property
+    def is_harmonic(self) -> bool:
+        """Roughly. At a kink of V it is not, however stiff the differences make it seem."""
+        points = self.points(64, np.random.default_rng(0))
+        rise = np.median(self.hamiltonian.scalar_potential(points)) - self.depth
+        return bool(0.25 < rise / (0.5 * self.zero_point) < 4)
 
     def points(self, count: int, random: np.random.Generator) -> Array:
         """(count, A, d) in any orientation, and about as wide as the ground level or less."""
@@ -180,7 +187,7 @@ def isomers_of(hamiltonian: Hamiltonian) -> Isomers | None:
     clouds = np.multiply.outer(hamiltonian.length * np.geomspace(0.1, 100, 60), grid)
     with np.errstate(all="ignore"):
         now = Isomer.below(hamiltonian, clouds[np.nanargmin(hamiltonian.scalar_potential(clouds))])
-        if not now.is_rigid:
+        if not (now.is_rigid and now.is_harmonic):
             return None
         known, warmth = [now], _WARMTH * abs(now.depth) / system.size
         for _ in range(_HOPS * system.size):
