@@ -51,3 +51,21 @@ def test_the_lowest_of_eight_levels_within_four_hundredths_of_a_quantum():
     spec = {"system": {"hbar2_over_m": 0.2502, "particles": [fermions]}, "potential": potential}
     result = solved(spec, angular_momentum=2, parity="odd", state=1, target_error=5e-5)
     assert_energy(result, 0.453135, 7e-5, 1.5e-5)
+
+
+@pytest.mark.slow
+def test_a_basis_that_has_lost_the_next_level_grows_again():
+    """Correlated Gaussians give an upper bound. Without that round a slow part was missed."""
+    fermions = {"name": "a", "count": 2, "statistics": "fermion", "total_spin": 1}
+    others = [{"name": "b", "count": 2, "mass_ratio": 1.557}, {"name": "c", "mass_ratio": 0.7752}]
+    spec = {
+        "system": {"dimensions": 2, "hbar2_over_m": 37.46, "particles": [fermions, *others]},
+        "potential": [
+            {"form": "power", "power": 1.0, "strength": 67.73},
+            {"form": "gaussian", "range": 0.8314, "strength": -246.0},
+            {"form": "gaussian", "range": 0.8401, "strength": -65.87, "between": ["a", "b"]},
+        ],
+    }
+    result = solved(spec, angular_momentum=2, target_error=0.032)
+    assert result.warnings == []
+    assert -572.76 - 0.18 < result.energy < -572.76 + 2.5 * result.error + result.truncation

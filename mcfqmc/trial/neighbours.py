@@ -9,12 +9,19 @@ from mcfqmc.arrays import Array
 from mcfqmc.trial.linear import FEWEST_POINTS, State
 from mcfqmc.trial.solution import Solution
 
+_LOST = 0.3  # of the gap to the next level
 _FURTHER = 4  # times the distance of a near level
 
 
 def lift(state: State, energy: float) -> float:
     """A lower level's variance over its distance. A penalty on the variance lifts it by that."""
     return state.spread**2 / max(energy - state.energy, 0.1 * state.spread, 1e-300)
+
+
+def has_lost_next(new: Solution, old: Solution, threshold: float) -> bool:
+    """Whether the next bound level has risen far. The terms then lack what no walk mends soon."""
+    rise, gap = new.next_energy - old.next_energy, old.next_energy - old.state.energy
+    return old.next_energy < threshold and rise > _LOST * gap
 
 
 def _safe(state: State) -> float:

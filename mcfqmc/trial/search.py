@@ -19,6 +19,7 @@ from mcfqmc.trial.forecast import saving, truncation, walk_seconds
 from mcfqmc.trial.growth import GROWTH, GUIDE_STIFFNESS, LEAST_POINTS, Growth
 from mcfqmc.trial.guiding import for_walking
 from mcfqmc.trial.linear import measured_on
+from mcfqmc.trial.neighbours import has_lost_next
 from mcfqmc.trial.offers import WIDEST
 from mcfqmc.trial.polish import Polisher, is_smoother
 from mcfqmc.trial.settling import ends_search, is_better, is_exact, own_rest, reach_level, settled
@@ -247,8 +248,10 @@ class SolvedSearch:
             return best
         if best.shape.exponents and best.shape.exponents.stars:
             best = self._with_terms(best, effort)
+        plain = best
         if not growth.is_held and self._is_worth_polishing(best, effort):
             best = self._polished(best, effort)
+        is_lacking = bool(growth.vocabulary) and has_lost_next(best, plain, growth.threshold)
         last = best = best if best.shape.exponents or growth.is_held else self._shaped(best, effort)
         misses, extra = 0, effort.extra
         most = _MOST_SUMS if not growth.vocabulary and self._system.size > 8 else _MOST_TERMS
@@ -256,7 +259,8 @@ class SolvedSearch:
             is_stuck = misses >= 2 + 2 * self._is_unclear(best)
             descends = bool(last.shape.exponents and growth.vocabulary)
             price = (3 + descends) * last.seconds * (1 + misses)
-            is_worth = not is_stuck and self._is_worth(price, best, effort)
+            is_worth = is_lacking or (not is_stuck and self._is_worth(price, best, effort))
+            is_lacking = False
             if is_stuck or not (is_worth or self._is_slack(best, effort)):
                 if not extra or growth.seconds > effort.seconds:
                     break
