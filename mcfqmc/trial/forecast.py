@@ -10,6 +10,7 @@ from mcfqmc.trial.triangles import has_triangles
 
 _LEAST_POINTS = 2e5  # as many as the shortest walk costs
 _USUAL_SWING = 0.6  # of the spread
+_UNSEEN = 6.0  # the search's points miss most of r, which lies where three meet within a contact
 # Of <χ|r> and of the paths, by whether the force is central and the points are Sobol's. A tensor
 # force's r is large only at short distances, where points crowd.
 _NOISES = {
@@ -31,7 +32,9 @@ def walk_seconds(step: Step, error: float) -> float:
     model, spread = step.model, step.state.spread
     scale = step.kinetic / (model.system.size - 1)
     direct, paths = _NOISES[model.hamiltonian.is_central, has_triangles(model.system)]
-    if model.hamiltonian.is_central:  # points follow |χ r|, which gains most where that is rare
+    if model.system.size > 2 and any(model.shared.cores.contacts):
+        direct *= _UNSEEN
+    elif model.hamiltonian.is_central:  # points follow |χ r|, which gains most where that is rare
         direct *= min(step.state.swing / (_USUAL_SWING * spread + 1e-300), 1)
     return 3 * (spread * (direct + paths * spread / scale) / error) ** 2 * _point_seconds(step)
 
