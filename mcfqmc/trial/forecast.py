@@ -56,7 +56,7 @@ def truncation(step: Step, threshold: float) -> float:
     size = step.state.spread**2 / step.kinetic
     if not step.model.hamiltonian.is_central:
         if _has_pole(step.model.hamiltonian):  # the deeper d_k then have no finite variance
-            return 0.2 * size
+            return 0.12 * size
         return (0.02 if has_triangles(step.model.system) else 0.01) * size
     has_core = step.model.system.nucleons or slow.has_shells(step.model.hamiltonian)
     return 0.4 * size * bool(has_core and slow.is_slow(step, threshold))
