@@ -7,6 +7,7 @@ on its seeds, so every job of one spec arrives at the same one.
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from mcfqmc.memo import Memo, forgetful
 from mcfqmc.physics.hamiltonian import Hamiltonian
@@ -14,7 +15,7 @@ from mcfqmc.pipeline.trials import check_walk, given_model, made_for_lowest
 from mcfqmc.records import AnyTrial, Plan, Sampling, Unbound
 from mcfqmc.spec import Spec
 from mcfqmc.streams import Spread
-from mcfqmc.trial import importance, metropolis, rigid, slow
+from mcfqmc.trial import metropolis, slow
 from mcfqmc.trial.levels import Finder, Found
 from mcfqmc.trial.model import Model
 from mcfqmc.trial.searches import has_stiff_core
@@ -22,6 +23,9 @@ from mcfqmc.trial.solution import Effort, Solution
 from mcfqmc.trial.solved import AnyModel, SolvedModel
 from mcfqmc.walks.pilot import Pilot, grid_around
 from mcfqmc.walks.residual_plan import plan_residual
+
+if TYPE_CHECKING:
+    from mcfqmc.trial.importance import Residual
 
 _TABLES = 2e-9  # of the kinetic energy: the error of the solved pair's tables
 _TAIL = 2e-8  # of the lowest level's binding: that of its far tail
@@ -47,8 +51,10 @@ def _table_error(model: AnyModel, found: Found) -> float:
 
 def _sampling(
     spec: Spec, model: AnyModel, found: Solution, target: float | None, spread: Spread
-) -> tuple[Sampling, importance.Residual | None]:
+) -> tuple[Sampling, "Residual | None"]:
     if not isinstance(model, Model):
+        from mcfqmc.trial import importance  # a soft force need not load it
+
         energy, excitation = found.state.energy, 3 * found.scale
         return importance.tune(model, energy, excitation, target or math.inf, spread)
     if spec.method == "cancellation":
@@ -59,7 +65,7 @@ def _sampling(
 def _unreached(
     model: AnyModel,
     found: Found,
-    residual: importance.Residual | None,
+    residual: "Residual | None",
     target: float | None,
     spread: Spread,
 ) -> float:
@@ -152,6 +158,8 @@ def make_plan(
         unreached += slow.slack(model, state.energy, error, spread)
     doubts = list(_doubts(hamiltonian, found, is_free, solution.model is brought))
     if isinstance(model, SolvedModel):
+        from mcfqmc.trial import rigid
+
         unreached += (astray := rigid.misplaced(model, solution, sampling, spread))
         doubts += [_ISOMERS] * (astray > (target or state.error))
     plan = Plan(

@@ -8,7 +8,7 @@ import numpy as np
 from mcfqmc.arrays import Array
 from mcfqmc.kernels.simd import to_lanes
 from mcfqmc.kernels.tables import TabledGuide
-from mcfqmc.records import Exponents, Words
+from mcfqmc.records import Exponents, SolvedTrial, Words
 from mcfqmc.streams import Purpose, stream
 from mcfqmc.trial import exponents
 from mcfqmc.trial.mixer import Mixer
@@ -26,6 +26,11 @@ _LOST = 15.0  # e-foldings of a chain's weight
 
 def between(old: Array, new: Array, share: float) -> Array:
     return np.asarray(share * new + (1 - share) * old)
+
+
+def _coarse_lead(trial: SolvedTrial) -> Exponents | None:
+    """One that is fitted for the guide alone. With sums the lead is mostly the trial's own Q."""
+    return trial.lead if isinstance(trial.terms, Words) else None
 
 
 def _shares(step: Step, rest: Array, lead: Exponents | None) -> Array:
@@ -55,7 +60,7 @@ def holds_chains(
 
     A rest and a Q can undo each other where no point is, as when an atom's electrons are all far.
     """
-    if not (model.trial.lead and isinstance(model.trial.terms, Words)):
+    if not _coarse_lead(model.trial):
         return True
     chosen = np.searchsorted(np.cumsum(density), (np.arange(CHAINS) + 0.5) / CHAINS)
     starts = positions.take(chosen, axis=0, mode="clip")
@@ -101,14 +106,11 @@ def for_walking(step: Step) -> Step:
     wanted = 0.54 * step.state.density + 0.36 * squares / (squares.sum() + 1e-300)
     wanted += 0.1 * outward(test.positions, squares)
     wanted /= wanted.sum()
-    fitted, lead = (
-        fit_rest(shared.cores, trial.guide, step.terms, (now, wanted), 0.1)[0],
-        trial.lead,
-    )
+    fitted = fit_rest(shared.cores, trial.guide, step.terms, (now, wanted), 0.1)[0]
     rests = (between(trial.guide, fitted, share) for share in SHARES)
-    rest = next((each for each in rests if _holds(step, each, lead)), trial.guide)
-    if lead and isinstance(trial.terms, Words):  # with sums it is mostly the trial's own Q
-        lead = _leaning(step, rest, lead, wanted)
+    rest = next((each for each in rests if _holds(step, each, trial.lead)), trial.guide)
+    coarse = _coarse_lead(trial)
+    lead = _leaning(step, rest, coarse, wanted) if coarse else trial.lead
     return replace(
         step, model=levelled(shared, replace(trial, guide=rest, lead=lead), test, step.state)
     )
