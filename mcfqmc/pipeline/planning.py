@@ -16,7 +16,7 @@ from mcfqmc.records import AnyTrial, Plan, Sampling, Unbound
 from mcfqmc.spec import Spec
 from mcfqmc.streams import Spread
 from mcfqmc.trial import metropolis, slow
-from mcfqmc.trial.levels import Finder, Found
+from mcfqmc.trial.levels import BREAKDOWNS, Finder, Found, broken_down
 from mcfqmc.trial.model import Model
 from mcfqmc.trial.searches import has_stiff_core
 from mcfqmc.trial.solution import Effort, Solution
@@ -97,6 +97,10 @@ def _doubts(hamiltonian: Hamiltonian, found: Found, is_free: bool, is_filed: boo
         )
 
 
+def _is_free(spec: Spec, model: AnyModel) -> bool:
+    return isinstance(model, Model) or spec.propagator == "free"
+
+
 def _planner(spec: Spec, is_free: bool) -> Callable[[Spec, Plan, Pilot, float | None], Plan]:
     """Only that of the walk in use is loaded."""
     if spec.method == "cancellation":
@@ -110,59 +114,18 @@ def _planner(spec: Spec, is_free: bool) -> Callable[[Spec, Plan, Pilot, float | 
     return plan_guided
 
 
-def make_plan(
+def _first_plan(
     spec: Spec,
-    hamiltonian: Hamiltonian,
-    given: AnyTrial | None,
-    spread: Spread,
-    announce: Callable[[str], None],
-    *,
-    target: float | None = None,
-    hint: Plan | None = None,
-    memo: Memo = forgetful,
-    extra: int = 0,
-) -> Plan | Unbound:
-    """`given` is the trial function that the spec brings, if it has one.
-
-    The search gets `extra` rounds if the part that no walk mends would use up the target.
-    """
-    check_walk(spec, hamiltonian, given)
-    is_own = spec.trial == "auto"
-    announce("optimising the trial function" if is_own else "finding the state")
-    effort = replace(Effort.toward(target), extra=extra) if is_own else None
-    brought = made_for_lowest(spec, hamiltonian, given)
-    found = Finder(spec, hamiltonian, spread, effort, memo, hint, brought).find()
-    if isinstance(found, Unbound):
-        return found
-    announce("pilot run")
-    solution, state = found.solution, found.solution.state
-    model = solution.model if is_own else brought or given_model(spec, hamiltonian, given, spread)
-    is_free = isinstance(model, Model) or spec.propagator == "free"
-    if is_free and state.energy >= 0:
-        reason = "The trial function's energy is not negative, as the free propagator needs"
-        return Unbound(
-            found.threshold, f"{reason}. That leaves open whether the level is bound", True
-        )
-    room = abs(state.energy) if is_free else solution.kinetic
-    sampling, residual = _sampling(spec, model, solution, target, spread)
-    unreached = _unreached(model, found, residual, target, spread)
-    may_grow = is_own and hamiltonian.system.size > 2 and extra < _MOST_EXTRA
-    if may_grow and target and unreached > 0.6 * target:
-        problem = spec, hamiltonian, given, spread, announce
-        return make_plan(*problem, target=target, hint=hint, memo=memo, extra=extra + 1)
-    unreached += solution.contested * (solution.model is model)
-    if found.resolution:  # to tell on which side of the threshold the level lies
-        target = min(target or math.inf, 0.02 * found.resolution)
-    if isinstance(model, SolvedModel) and slow.is_slow(solution, found.threshold.energy):
-        error = target or 0.01 * solution.gap(found.threshold.energy)
-        unreached += slow.slack(model, state.energy, error, spread)
-    doubts = list(_doubts(hamiltonian, found, is_free, solution.model is brought))
-    if isinstance(model, SolvedModel):
-        from mcfqmc.trial import rigid
-
-        unreached += (astray := rigid.misplaced(model, solution, sampling, spread))
-        doubts += [_ISOMERS] * (astray > (target or state.error))
-    plan = Plan(
+    model: AnyModel,
+    found: Found,
+    tuned: tuple[Sampling, "Residual | None"],
+    unreached: float,
+    doubts: list[str],
+) -> Plan:
+    """Before the pilot run."""
+    solution, state, (sampling, residual) = found.solution, found.solution.state, tuned
+    room = abs(state.energy) if _is_free(spec, model) else solution.kinetic
+    return Plan(
         model.trial,
         sampling,
         grid_around(state.energy, 3 * state.error + state.spread**2 / (10 * room), room),
@@ -174,10 +137,73 @@ def make_plan(
         table_error=_table_error(model, found),
         lowest=found.lowest,
         highest=found.highest,
-        spread=residual.spread if residual and not is_own else state.spread,
+        spread=residual.spread if residual and spec.trial != "auto" else state.spread,
         doubts=tuple(doubts),
         unreached=unreached,
         resolution=found.resolution,
         pair_level=found.pair_level,
     )
-    return _planner(spec, is_free)(spec, plan, Pilot(spec, model, spread, memo), target)
+
+
+def _piloted(
+    pilot: Pilot, found: Found, target: float | None, is_filed: bool, may_grow: bool
+) -> Plan | None:
+    """None if the part that no walk mends would use up the target, and the trial `may_grow`."""
+    spec, model, spread = pilot.spec, pilot.model, pilot.spread
+    solution, state, is_free = found.solution, found.solution.state, _is_free(spec, model)
+    tuned = sampling, residual = _sampling(spec, model, solution, target, spread)
+    unreached = _unreached(model, found, residual, target, spread)
+    if may_grow and target and unreached > 0.6 * target:
+        return None
+    unreached += solution.contested * (solution.model is model)
+    if found.resolution:  # to tell on which side of the threshold the level lies
+        target = min(target or math.inf, 0.02 * found.resolution)
+    if isinstance(model, SolvedModel) and slow.is_slow(solution, found.threshold.energy):
+        error = target or 0.01 * solution.gap(found.threshold.energy)
+        unreached += slow.slack(model, state.energy, error, spread)
+    doubts = list(_doubts(model.hamiltonian, found, is_free, is_filed))
+    if isinstance(model, SolvedModel):
+        from mcfqmc.trial import rigid
+
+        unreached += (astray := rigid.misplaced(model, solution, sampling, spread))
+        doubts += [_ISOMERS] * (astray > (target or state.error))
+    plan = _first_plan(spec, model, found, tuned, unreached, doubts)
+    return _planner(spec, is_free)(spec, plan, pilot, target)
+
+
+def make_plan(
+    spec: Spec,
+    hamiltonian: Hamiltonian,
+    given: AnyTrial | None,
+    spread: Spread,
+    announce: Callable[[str], None],
+    *,
+    target: float | None = None,
+    hint: Plan | None = None,
+    memo: Memo = forgetful,
+) -> Plan | Unbound:
+    """`given` is the trial function that the spec brings, if it has one."""
+    check_walk(spec, hamiltonian, given)
+    is_own, brought = spec.trial == "auto", made_for_lowest(spec, hamiltonian, given)
+    most, extra = _MOST_EXTRA * (is_own and hamiltonian.system.size > 2), 0
+    while True:
+        announce("optimising the trial function" if is_own else "finding the state")
+        effort = replace(Effort.toward(target), extra=extra) if is_own else None
+        found = Finder(spec, hamiltonian, spread, effort, memo, hint, brought).find()
+        if isinstance(found, Unbound):
+            return found
+        announce("pilot run")
+        own = found.solution.model
+        model = own if is_own else brought or given_model(spec, hamiltonian, given, spread)
+        if _is_free(spec, model) and found.solution.state.energy >= 0:
+            reason = "The trial function's energy is not negative, as the free propagator needs"
+            return Unbound(
+                found.threshold, f"{reason}. That leaves open whether the level is bound", True
+            )
+        try:
+            pilot = Pilot(spec, model, spread, memo)
+            if plan := _piloted(pilot, found, target, own is brought, extra < most):
+                return plan
+        except BREAKDOWNS as error:
+            return broken_down("The pilot run", error, found.threshold)
+        extra += 1

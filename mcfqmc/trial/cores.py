@@ -25,6 +25,7 @@ from mcfqmc.trial.pair import (
     STEEP,
     Core,
     bound_core,
+    may_be_open,
     open_core,
     with_well,
 )
@@ -150,7 +151,7 @@ class Cores:
         near = 2.5 if self.hamiltonian.is_central else 5.0
         spans = np.where(self.contacts, self.trap, self.lengths).tolist()
         for (problem, length, least, steps), span in zip(rows, spans, strict=True):
-            if least == OPEN and math.isfinite(problem.limit):
+            if least == OPEN and may_be_open(problem):
                 core = open_core(problem, length, r, steps)
                 # Heavy particles would be driven far apart, and then no bond could be found.
                 if self.given or 2 * length * np.interp(2 * length, r, core.slope) < 1.5:

@@ -16,13 +16,14 @@ from mcfqmc.trial.growth import Growth
 from mcfqmc.trial.newton import Slopes
 from mcfqmc.trial.probes import PROBES
 from mcfqmc.trial.solution import is_better
-from mcfqmc.trial.solved import SECONDS_PER_OPERATION, SolvedModel
+from mcfqmc.trial.solved import SECONDS_PER_OPERATION, SolvedModel, move_cost
 from mcfqmc.trial.star_fit import StarFit
 from mcfqmc.trial.step import Step
+from mcfqmc.trial.survey import moves_per_point
 
 _DEGREE, _ARMS = 12, 4
 _STIFFNESS, _STIFFENING = 0.1, 10
-_MOST_ROUNDS, _POINTS_PER_PARAMETER = 12, 256
+_MOST_ROUNDS, _USUAL_ROUNDS, _POINTS_PER_PARAMETER = 12, 6, 256
 _NEEDED_GAIN = 0.7  # the share of the spread that may be left
 
 
@@ -33,6 +34,14 @@ def _gain(new: Slopes, old: Slopes) -> float:
     if ours.spread > 1.5 * theirs.spread:
         return -math.inf
     return fall / math.hypot(theirs.error, min(ours.error, theirs.error))
+
+
+def price(growth: Growth, step: Step) -> float:
+    """Of `with_stars`, roughly, in seconds."""
+    own = stars.blank(growth.system, 1.0, _DEGREE, _ARMS)
+    count = _USUAL_ROUNDS * _POINTS_PER_PARAMETER * len(stars.parameters(own))
+    moves = moves_per_point(growth.system) * move_cost(growth.system, of_stars(growth.system, own))
+    return count * (moves + step.model.point_cost) * SECONDS_PER_OPERATION
 
 
 def with_stars(growth: Growth, step: Step) -> Step:

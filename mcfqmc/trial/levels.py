@@ -25,6 +25,13 @@ from mcfqmc.trial.solved import SolvedModel
 from mcfqmc.trial.thresholds import Thresholds
 
 _LEVELS_SOUGHT = 12  # with three or more particles, where each costs an optimisation
+BREAKDOWNS = ValueError, ArithmeticError
+"""What NumPy, SciPy and `math` raise on a singular matrix, or where chains have run away."""
+
+
+def broken_down(stage: str, error: Exception, threshold: Threshold) -> Unbound:
+    reason = f"{stage} broke down ({error}), which leaves open whether the level is bound"
+    return Unbound(threshold, reason, missed=True)
 
 
 class Found(NamedTuple):
@@ -151,7 +158,7 @@ class Finder:
             return None
         try:
             height = trap.height(found, self.spread, self._memo)
-        except np.linalg.LinAlgError:
+        except BREAKDOWNS:
             return None
         if height is None:
             return None
@@ -172,11 +179,8 @@ class Finder:
         try:
             with np.errstate(all="ignore"):
                 return self._find(thresholds, threshold := thresholds.lowest())
-        except np.linalg.LinAlgError as error:
-            reason = f"The search for a trial function broke down ({error})"
-            return Unbound(
-                threshold, f"{reason}, which leaves open whether the level is bound", True
-            )
+        except BREAKDOWNS as error:
+            return broken_down("The search for a trial function", error, threshold)
 
     def _find(self, thresholds: Thresholds, threshold: Threshold) -> Found | Unbound:
         if self.hamiltonian.system.size == 2:

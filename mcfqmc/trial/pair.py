@@ -187,18 +187,36 @@ _RECENT: Recent[Core] = Recent()
 
 
 def open_core(problem: RadialProblem, length: float, r: Array, breaks: Array) -> Core:
-    """A long repulsion is followed for three lengths, and then fades."""
+    """A long repulsion is followed for three lengths, and then fades.
+
+    One that falls without limit is counted from its value there. With no core it is not followed.
+    """
+    zero = problem.limit
+    if zero == -math.inf:
+        top, near, far = problem.potential(np.array([r[0], 0.5 * length, 3 * length])).tolist()
+        zero = top if top - near < near - far else far
 
     def followed(r: Array) -> Array:
-        return np.asarray(
-            problem.above(problem.limit, r).clip(0) * -np.expm1(-((3 * length / r) ** 2))
-        )
+        return np.asarray(problem.above(zero, r).clip(0) * -np.expm1(-((3 * length / r) ** 2)))
 
     with np.errstate(all="ignore"):
         u, slope = log_open_wave(replace(problem, potential=followed, limit=0.0), r, breaks)
-        v = problem.above(problem.limit, r)
+        v = problem.above(zero, r)
         left = np.where(v > 0, v.clip(max=1e200) * np.exp(-((3 * length / r) ** 2)), v)
-    return Core(problem, length, OPEN, 0.0, r, problem.limit, u, slope, problem.limit + left)
+    return Core(problem, length, OPEN, _power(problem, length), r, zero, u, slope, zero + left)
+
+
+def may_be_open(problem: RadialProblem) -> bool:
+    """For a pair that need not bind. A well in a falling potential must be solved for."""
+    if problem.limit != -math.inf:
+        return math.isfinite(problem.limit)
+    with np.errstate(all="ignore"):
+        return not np.any(np.diff(problem.potential(radial.SCAN)) > 0)
+
+
+def _power(problem: RadialProblem, length: float) -> float:
+    growth = radial.growth(problem.potential, length) if math.isinf(problem.limit) else 0
+    return round(1 + growth / 2, 2) if 0.4 < growth < 8.1 else 0.0
 
 
 def bound_core(
@@ -226,9 +244,7 @@ def _bound_core(
         if problem.limit == -math.inf:
             left = left - problem.potential(r) * np.expm1(-((r / length) ** 2))
     energy = lowest.energy + left + 2 * problem.angular * problem.kinetic * slope / r
-    growth = radial.growth(problem.potential, length) if math.isinf(problem.limit) else 0
-    power = round(1 + growth / 2, 2) if 0.4 < growth < 8.1 else 0.0
-    return Core(problem, length, well, power, r, lowest.energy, u, slope, energy)
+    return Core(problem, length, well, _power(problem, length), r, lowest.energy, u, slope, energy)
 
 
 def with_well(problem: RadialProblem, length: float, well: float) -> RadialProblem:

@@ -6,8 +6,10 @@ from mcfqmc.arrays import Array
 from mcfqmc.trial.bounded import bounded_step
 from mcfqmc.trial.contacts import SHORT
 from mcfqmc.trial.cores import Cores
+from mcfqmc.trial.pair import STEEP
 
 _LARGEST_CHANGE = 0.7  # the standard deviation of one step's change of ln ψ
+_FAR = 100.0  # lengths
 _FROZEN = 1e6  # the stiffness of a slope that is not to change
 
 
@@ -75,4 +77,25 @@ def _towards(
     step = scale * bounded_step(matrix, pull * scale, most / scale)
     change = float(np.sqrt(step @ covariance @ step))
     step = np.minimum(step * min(1, _LARGEST_CHANGE / max(change, 1e-12)), most)
-    return rest + step.reshape(rest.shape), change
+    step = step.reshape(rest.shape)
+    return rest + _share_held(cores, rest, step) * step, change
+
+
+def _share_held(cores: Cores, rest: Array, step: Array) -> float:
+    """Of a step, so that ψ keeps half of its fall far out.
+
+    The u of a repulsion without limit may grow as fast as that of its trap falls.
+    """
+    if not any(core.power and core.problem.limit < 0 for core in cores.kinds):
+        return 1.0
+    system = cores.hamiltonian.system
+    shapes = np.random.default_rng(0).normal(size=(8, system.size, system.size, system.dimensions))
+    for n in range(system.size):  # a trap holds least if its centre is that of the others
+        shapes[:, n, n] = np.delete(shapes[:, n], n, axis=1).mean(axis=1)
+    distances = _FAR * cores.lengths.max() * system.distances(np.concatenate(shapes))
+    sums = [
+        ((distances[:, system.pairs_of(kind)] / core.length) ** core.power).sum(axis=1)
+        for kind, core in enumerate(cores.kinds)
+    ]
+    falls = ([core.decay[1] for core in cores.kinds] - rest[:, STEEP]) @ sums
+    return 1 / max(1.0, float(np.max(2 * step[:, STEEP] @ sums / falls)))

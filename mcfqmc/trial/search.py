@@ -10,10 +10,9 @@ import numpy as np
 from mcfqmc.memo import Memo, forgetful
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.streams import Spread
-from mcfqmc.trial import slow
+from mcfqmc.trial import drops, slow
 from mcfqmc.trial.contest import Contest
 from mcfqmc.trial.cores import Cores
-from mcfqmc.trial.drops import with_stars
 from mcfqmc.trial.faint import held_together
 from mcfqmc.trial.forecast import saving, truncation, walk_seconds
 from mcfqmc.trial.growth import GROWTH, GUIDE_STIFFNESS, LEAST_POINTS, Growth
@@ -106,10 +105,14 @@ class SolvedSearch:
         if self._system.size == 2 and growth.level:
             reach_level(growth)
         step = self._settled(first_shape(growth, self._size))
-        is_bound = step.state.energy - 3 * step.doubt < min(growth.threshold, self._bar)
-        if is_bound and not (growth.vocabulary or growth.level or is_exact(step)):
-            step = growth.last = with_stars(growth, step)
+        if self._takes_stars(step) and growth.threshold < math.inf:
+            step = growth.last = drops.with_stars(growth, step)
         return step
+
+    def _takes_stars(self, step: Step) -> bool:
+        growth = self._growth
+        is_bound = step.state.energy - 3 * step.doubt < min(growth.threshold, self._bar)
+        return is_bound and not (growth.vocabulary or growth.level or is_exact(step))
 
     def _is_unclear(self, step: Step) -> bool:
         """Whether the level may yet be taken for a neighbour, or for the threshold."""
@@ -246,6 +249,10 @@ class SolvedSearch:
             best = self._from_close_by(best)
         if is_exact(best):
             return best
+        # With no threshold to be told from, S is a matter of effort like any other factor.
+        is_optional = growth.threshold == math.inf and self._takes_stars(best)
+        if is_optional and self._is_worth(drops.price(growth, best), best, effort):
+            best = growth.last = drops.with_stars(growth, best)
         if best.shape.exponents and best.shape.exponents.stars:
             best = self._with_terms(best, effort)
         plain = best

@@ -77,6 +77,19 @@ def energy(count: int, dimensions: int, quanta: float, stiffness: float = 1.0) -
     return math.sqrt(2 * stiffness * count) * (quanta + dimensions * (count - 1) / 2)
 
 
+def squared_frequencies(groups: list[Group], links: Array, traps: Array) -> tuple[Array, Array]:
+    """(ħω)² inside each species, and of the species' centres, with ħ²/m = 1.
+
+    A pair has `links` · r², and a particle `traps` · x². With no trap the whole is at rest.
+    """
+    counts, masses = np.array([(each.count, each.mass) for each in groups]).T
+    inner = 2 * (traps + links @ counts) / masses
+    roots = np.sqrt(counts / masses)
+    centres, modes = np.linalg.eigh(np.diag(inner) - 2 * links * np.outer(roots, roots))
+    whole = np.argmax(np.abs(np.sqrt(counts * masses) @ modes))
+    return inner, centres if traps.any() else np.delete(centres, whole)
+
+
 def calogero(count: int, exponent: float, stiffness: float = 1.0) -> float:
     """The ground state on a line, with λ(λ - 1)/r² added on each pair for λ = `exponent`."""
     return energy(count, 1, exponent * count * (count - 1) / 2, stiffness)
