@@ -73,6 +73,7 @@ class Growth:
         self.offers = Offers(shared, vocabulary, level)
         self._neighbours = Neighbours(level, threshold, self.cores.quantum)
         self.last: Step | None = None
+        self.lowest: Step | None = None  # of all rounds, by the safe upper limit of its energy
         self.is_held = False  # whether ψ only follows the state, and is never widened beyond it
         self.least_points = self._drawn = LEAST_POINTS
         if vocabulary:
@@ -247,7 +248,7 @@ class Growth:
         missed = _missed(energy - potential)
         states[-1] = replace(states[-1], error=states[-1].error + missed)
         states[-1] = replace(states[-1], error=states[-1].error + self._neighbours.lost(states))
-        return Step(
+        step = Step(
             model,
             states,
             above,
@@ -261,6 +262,9 @@ class Growth:
             is_held=self.is_held,
             missed=missed,
         )
+        if len(states) > self.level:
+            self.lowest = min(self.lowest or step, step, key=lambda each: each.state.ceiling)
+        return step
 
     def fitted(self, step: Step, stiffness: float, own: bool) -> tuple[Array, float]:
         """A rest moved toward the state's density, and how far ln ψ had to go, or 0 if by noise.
@@ -284,6 +288,20 @@ class Growth:
         if self.system.size == 2 or not is_close or state.spread**2 > state.error * step.scale:
             return step
         return self.on_many_points(step)
+
+    def undercut(self, step: Step) -> float:
+        """How far below a step the level lies, if an earlier round proves that it holds another.
+
+        A small spread can win over a low energy, and every eigenfunction has one.
+        """
+        record, floor = self.lowest, step.state.energy - 2 * step.doubt
+        if self.system.size == 2 or not record or record.state.ceiling > floor:
+            return 0.0
+        leak = record.state.error * bool(self.level)  # of the levels below
+        again = self.on_many_points(record)
+        if again.state.energy + 3 * again.state.error + leak > floor:
+            return 0.0
+        return step.state.energy - again.state.energy + again.doubt
 
     def price_of_many(self, step: Step) -> float:
         return price(step.model, _MANY_POINTS)

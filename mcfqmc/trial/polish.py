@@ -127,7 +127,9 @@ class Polisher:
             own = dressing.blank(
                 growth.hamiltonian, own, growth.cores.lengths[0], float(weights @ r)
             )
-        if growth.vocabulary and not growth.level and growth.hamiltonian.is_central:
+        # So few terms might hold another level of a crowd, and Q would then be fitted to that.
+        is_apart = not (growth.level or step.crowd)
+        if growth.vocabulary and is_apart and growth.hamiltonian.is_central:
             step = growth.attempt(_FIRST_WORDS, growth.points(30, step.shape.rest), step.shape)
         trial, terms = step.trial, step.trial.terms
         if isinstance(terms, Words):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mcfqmc.arrays import Array
+from mcfqmc.physics.system import System
 from mcfqmc.trial.bounded import bounded_step
 from mcfqmc.trial.contacts import SHORT
 from mcfqmc.trial.cores import Cores
@@ -10,6 +11,7 @@ from mcfqmc.trial.pair import STEEP
 
 _LARGEST_CHANGE = 0.7  # the standard deviation of one step's change of ln ψ
 _FAR = 100.0  # lengths
+_SHAPES = 2048
 _FROZEN = 1e6  # the stiffness of a slope that is not to change
 
 
@@ -81,6 +83,14 @@ def _towards(
     return rest + _share_held(cores, rest, step) * step, change
 
 
+def _modes(system: System) -> Array:
+    """Shapes on a line, among which springs are softest: species move whole, or one spreads."""
+    wholes = np.random.default_rng(0).normal(size=(_SHAPES, len(system.counts)))[:, system.species]
+    members = system.species == np.flatnonzero(np.array(system.counts) > 1)[:, None]
+    spreads = members * (members.cumsum(axis=1) - (members.sum(axis=1, keepdims=True) + 1) / 2)
+    return np.vstack([wholes[: _SHAPES * (len(system.counts) > 1)], spreads])[..., None]
+
+
 def _share_held(cores: Cores, rest: Array, step: Array) -> float:
     """Of a step, so that ψ keeps half of its fall far out.
 
@@ -89,10 +99,7 @@ def _share_held(cores: Cores, rest: Array, step: Array) -> float:
     if not any(core.power and core.problem.limit < 0 for core in cores.kinds):
         return 1.0
     system = cores.hamiltonian.system
-    shapes = np.random.default_rng(0).normal(size=(8, system.size, system.size, system.dimensions))
-    for n in range(system.size):  # a trap holds least if its centre is that of the others
-        shapes[:, n, n] = np.delete(shapes[:, n], n, axis=1).mean(axis=1)
-    distances = _FAR * cores.lengths.max() * system.distances(np.concatenate(shapes))
+    distances = _FAR * cores.lengths.max() * system.distances(_modes(system))
     sums = [
         ((distances[:, system.pairs_of(kind)] / core.length) ** core.power).sum(axis=1)
         for kind, core in enumerate(cores.kinds)

@@ -205,7 +205,8 @@ class SolvedSearch:
         new = growth.remeasured(new)
         # An atom's energy is so noisy here that it would often throw a good shell away.
         is_kept = slow.has_pulling_charges(growth.hamiltonian) and len(new.states) > growth.level
-        if not (is_better(new, best) or (is_kept and is_smoother(new.state, best.state, 0.9))):
+        is_gain = is_better(new, best) or (is_kept and is_smoother(new.state, best.state, 0.9))
+        if not is_gain or growth.undercut(new) > growth.undercut(best):
             (growth.guide, growth.lead), new = before, best
         growth.last = new
         return new
@@ -290,7 +291,9 @@ class SolvedSearch:
             self._is_falling &= _has_fallen(last, best, effort)
             misses += not is_gain or share > _SLIGHT_GAIN
             best = last if is_gain else best
-        return for_walking(best) if self._system.size > 2 else self._sharpened(best, effort)
+        if self._system.size == 2:
+            return self._sharpened(best, effort)
+        return for_walking(replace(best, contested=max(best.contested, growth.undercut(best))))
 
     def on_many_points(self, step: Step) -> Step:
         return self._growth.on_many_points(step)
