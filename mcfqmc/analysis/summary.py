@@ -16,6 +16,7 @@ from mcfqmc.analysis.verdict import RUNAWAY, judge, judge_structure
 from mcfqmc.arrays import Array
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.physics.observables import Observables
+from mcfqmc.physics.system import System
 from mcfqmc.records import Plan, Run, Sample
 from mcfqmc.result import Result, Status
 
@@ -193,7 +194,7 @@ def combine(run: Run, analyses: Sequence[Analysis | None]) -> Result:
 def summarise(run: Run, output: str) -> Summary:
     hamiltonian = Hamiltonian.from_spec(run.spec)
     analyses = [analyse(run, part.plan, pooled(part.samples()), hamiltonian) for part in run.parts]
-    system, sector = hamiltonian.system, hamiltonian.sector
+    system, sector = System.from_spec(run.spec), hamiltonian.sector
     result = replace(
         combine(run, analyses),
         output=output,

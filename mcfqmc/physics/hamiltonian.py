@@ -12,6 +12,7 @@ from mcfqmc.kernels.layout import Forces
 from mcfqmc.physics import radial
 from mcfqmc.physics.coupled import CoupledLevel, PairState, channel_level
 from mcfqmc.physics.exact import Level, RadialProblem, level
+from mcfqmc.physics.line import without_signs
 from mcfqmc.physics.spin import Sector, antisymmetric_states, pair_operator
 from mcfqmc.physics.spinors import Spinors
 from mcfqmc.physics.stability import check_bounded
@@ -50,10 +51,12 @@ class Hamiltonian:
 
     @classmethod
     def from_spec(cls, spec: Spec) -> "Hamiltonian":
+        """Its system may have another symmetry than the spec's; see `physics.line`."""
         places = tuple(map(spec.place, range(len(spec.potential))))
         hamiltonian = cls(System.from_spec(spec), spec.potential, places)
         check_bounded(hamiltonian)
-        return hamiltonian
+        system = without_signs(hamiltonian, not spec.state and spec.energy_grid == "auto")
+        return hamiltonian if system == hamiltonian.system else cls(system, spec.potential, places)
 
     def place(self, term: Term) -> str:
         """To start a message: "he4.yaml:7: potential[1]"."""
