@@ -1,6 +1,7 @@
 """Random mixtures with springs that pull or push, and traps, against their normal modes.
 
-Each has up to three species and twelve particles. The target is 10⁻⁴ of the energy.
+Each has up to three species and twelve particles. The target is 10⁻⁴ of the energy. Where a level
+has two quanta of the softest mode, the next mode is within a tenth of it, so that levels crowd.
 """
 
 import itertools
@@ -19,9 +20,12 @@ from validation.solvers.model import Answer, Group
 
 _LEVELS = "ground", "second", "odd", "L=2", "fermions"
 _SOFTEST = 0.1  # of the highest frequency
+_CROWDED = 1.1  # the second softest frequency over the first
 
 
-def _mixture(rng: np.random.Generator, size: int, is_trapped: bool) -> tuple[Draft, list, list]:
+def _mixture(
+    rng: np.random.Generator, size: int, is_trapped: bool, is_crowded: bool
+) -> tuple[Draft, list, list]:
     """With the frequencies inside each species, and those of the species' centres."""
     while True:
         cuts = np.sort(rng.choice(range(1, size), rng.integers(min(size, 3)), replace=False))
@@ -40,7 +44,10 @@ def _mixture(rng: np.random.Generator, size: int, is_trapped: bool) -> tuple[Dra
             )
         squares = springs.squared_frequencies(groups, links, traps)
         inner = [each for each, n in zip(squares[0], counts, strict=True) if n > 1]
-        if min(every := [*inner, *squares[1]]) > _SOFTEST**2 * max(every) > 0:
+        every = sorted([*inner, *squares[1]])
+        if is_crowded and not (len(every) > 1 and every[1] < _CROWDED**2 * every[0]):
+            continue
+        if every[0] > _SOFTEST**2 * every[-1] > 0:
             frequencies = (list(np.sqrt(np.abs(each))) for each in squares)
             return Draft(tuple(groups), tuple(terms)), *frequencies
 
@@ -57,7 +64,7 @@ def _with_fermions(rng: np.random.Generator, draft: Draft, number: int) -> tuple
 
 def _case(seed: int, index: int, level: str, size: int, dimensions: int, is_trapped: bool) -> Case:
     rng = np.random.default_rng([seed, index])
-    draft, inner, centres = _mixture(rng, size, is_trapped)
+    draft, inner, centres = _mixture(rng, size, is_trapped, level in ("second", "L=2"))
     draft, counts = replace(draft, dimensions=dimensions), [each.count for each in draft.groups]
     energy = dimensions / 2 * (np.dot(inner, np.subtract(counts, 1)) + sum(centres))
     softest = min([*centres, *(each for each, n in zip(inner, counts, strict=True) if n > 1)])

@@ -26,7 +26,7 @@ def _is_closed(hamiltonian: "Hamiltonian", kind: int) -> bool:
 
 
 def _reversal(count: int, spin: float) -> tuple[int, int]:
-    """The number of fermions' functions of space with that spin, and the trace of their reversal."""
+    """How many functions of space go with that spin, and the trace of reversing the order."""
 
     def kept(size: int) -> int:
         """Sets of so many particles that the reversal keeps."""
@@ -39,23 +39,21 @@ def _reversal(count: int, spin: float) -> tuple[int, int]:
 
 def without_signs(hamiltonian: "Hamiltonian", is_lowest: bool) -> System:
     """A system with the same levels, or with the same lowest one if only that is wanted."""
-    system = hamiltonian.system
+    system, counts = hamiltonian.system, hamiltonian.system.counts
     if system.dimensions > 1 or system.size == 2:
         return system
     closed = [each for kind, each in enumerate(system.kinds) if _is_closed(hamiltonian, kind)]
     spins, parity, reversals = list(system.symmetry.spins), system.symmetry.parity, {}
-    for s, (spin, count) in enumerate(zip(spins, system.counts, strict=True)):
+    for s, (spin, count) in enumerate(zip(spins, counts, strict=True)):
         if spin is not None and (s, s) in closed:
             reversals[s] = _reversal(count, spin)
     for s, (number, trace) in reversals.items():
         if number == 1 or (is_lowest and abs(trace) == number):
             spins[s], parity = None, parity * trace // number
     # The others have functions of either parity, so that of no node at all is among them.
-    left = [
-        s for s, spin in enumerate(spins) if spin is not None and system.counts[s] / 2 + spin > 1
-    ]
+    left = [s for s, spin in enumerate(spins) if spin is not None and counts[s] / 2 + spin > 1]
     if is_lowest and left and all(s in reversals for s in left):
         spins, parity = [None] * len(spins), 1
-    if any(s != t and system.counts[s] * system.counts[t] % 2 for s, t in closed):
+    if any(s != t and counts[s] * counts[t] % 2 for s, t in closed):
         parity = 1
     return replace(system, symmetry=replace(system.symmetry, spins=tuple(spins), parity=parity))

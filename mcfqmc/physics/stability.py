@@ -72,8 +72,8 @@ def _check_core(hamiltonian: "Hamiltonian", kind: int) -> None:
     near, far = hamiltonian.length * _SHRUNK[:2] * function(hamiltonian.length * _SHRUNK[:2])
     if system.dimensions == 1 and not least and near < 0.5 * far < 0:
         raise refusal(
-            "has a 1/r core, which cannot be integrated in one dimension. Soften it, with "
-            "sqrt(r^2 + a^2) in place of r."
+            "has a 1/r core or a steeper one, which cannot be integrated in one dimension. Soften "
+            "it, with sqrt(r^2 + a^2) in place of r."
         )
 
 
