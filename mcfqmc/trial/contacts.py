@@ -4,7 +4,6 @@ Their wave goes as 1/r - 1/a over most of the system, as in a gas of cold atoms.
 force's own size would replace that by a decay which no rest could undo.
 """
 
-import itertools
 import math
 from collections.abc import Sequence
 
@@ -25,13 +24,18 @@ def coupling(problem: RadialProblem) -> Array:
         return np.asarray(np.nan_to_num(v * radial.SCAN**2 / problem.kinetic))
 
 
+def confined_size(problem: RadialProblem) -> float:
+    """Of a pair whose potential grows without limit; inf for any other."""
+    if problem.limit != math.inf:
+        return math.inf
+    return float(radial.SCAN[coupling(problem) < 1].max(initial=0.0))
+
+
 def trap_size(system: System, kinds: Sequence[RadialProblem]) -> float:
-    """That of what confines all particles; 0 if nothing does."""
-    confines = np.array([each.limit == math.inf for each in kinds])
-    if not system.is_joined_by(confines):
-        return 0.0
-    soft = (coupling(each) < 1 for each in itertools.compress(kinds, confines))
-    return max(float(radial.SCAN[each].max(initial=0.0)) for each in soft)
+    """The least within which pairs join all particles; 0 if they are not confined."""
+    sizes = np.array([confined_size(each) for each in kinds])
+    joining = (size for size in sizes if size < math.inf and system.is_joined_by(sizes <= size))
+    return float(min(joining, default=0.0))
 
 
 def contact_range(problem: RadialProblem, trap: float) -> float:

@@ -150,7 +150,7 @@ class Growth:
         matrices = Matrices.on(model, fit, zero, penalty, self.spread)
 
         def lowest(chosen: Array) -> tuple[Array, Array]:
-            if last and is_slow(last, self.threshold):
+            if last and (last.crowd or is_slow(last, self.threshold)):
                 found = matrices.lowest(chosen, wanted + _SPARE_STATES, near)
                 return matrices.relaxed(chosen, found[1])
             energies, vectors = matrices.lowest(chosen, wanted, near)
@@ -235,7 +235,10 @@ class Growth:
         work = 1.6 * len(fit.positions) * float(found["cost"]) * SECONDS_PER_OPERATION
         work += self.algebra(size, fit)
         self.seconds += work
-        above = states.pop().ceiling if len(states) > self.level + 1 else math.inf
+        above = math.inf
+        if len(states) > self.level + 1:
+            self._neighbours.note_next(following := states.pop())
+            above = following.ceiling
         if self.last and shape.exponents:  # a shell suits one level, and the next is seen less well
             above = min(above, self.last.next_energy)
         model = levelled(

@@ -11,6 +11,7 @@ from mcfqmc.trial.solution import Solution
 
 _LOST = 0.3  # of the gap to the next level
 _FURTHER = 4  # times the distance of a near level
+_MIXING = 4.0  # times what Ritz's method would leave, since the variance has its say too
 
 
 def lift(state: State, energy: float) -> float:
@@ -34,6 +35,15 @@ class Neighbours:
     threshold: float
     quantum: float = math.inf  # of a trap
     _seen: dict[int, State] = field(default_factory=dict)  # each lower level at its best
+    _following: list[State] = field(default_factory=list)  # and the next, once there is one
+
+    def note_next(self, state: State) -> None:
+        """A later basis may lose the next level, which still lies no higher than it was seen."""
+        if state.points > FEWEST_POINTS:
+            self._following[:] = [min([*self._following, state], key=lambda each: each.ceiling)]
+
+    def _near(self, own: State, last: Solution) -> float:
+        return min(0.05 * last.kinetic, 0.25 * self.quantum, 0.1 * (self.threshold - own.energy))
 
     def lost(self, states: list[State]) -> float:
         """How far a lower level has risen from its best, if so far that the count is in doubt."""
@@ -56,8 +66,7 @@ class Neighbours:
         """
         if last is None or len(states) <= self.level:
             return []
-        own = states[self.level]
-        near = min(0.05 * last.kinetic, 0.25 * self.quantum, 0.1 * (self.threshold - own.energy))
+        near = self._near(own := states[self.level], last)
         others = (
             each
             for each in states
@@ -65,16 +74,25 @@ class Neighbours:
         )
         apart = {each: abs(each.energy - own.energy) for each in others}
         # Where there is one, those that the basis holds poorly show up further off.
-        reach = _FURTHER * near * (min(apart.values(), default=math.inf) < near)
-        return [each for each in apart if apart[each] < reach]
+        is_known = any(abs(each.energy - own.energy) < near for each in self._following)
+        reach = _FURTHER * near * (is_known or min(apart.values(), default=math.inf) < near)
+        following = states[self.level + 1 : self.level + 1 + is_known]
+        return [each for each in states if apart.get(each, math.inf) < reach or each in following]
 
     def contested(self, states: list[State], last: Solution | None) -> float:
         """How far the level may move once those of its crowd are known as well."""
         if not (last and (crowd := self.crowd(states, last))):
             return 0.0
-        doubts = np.array([each.error + each.spread**2 / last.scale for each in crowd])
-        apart = np.abs([each.energy - states[self.level].energy for each in crowd])
-        return float(np.max(3 * doubts - apart, initial=0.0).clip(max=self.quantum))
+        own, moves = states[self.level], [0.0]
+        for now in crowd:
+            is_next = now in states[self.level + 1 : self.level + 2]
+            best = min([now, *self._following * is_next], key=lambda each: each.ceiling)
+            apart = abs(best.energy - own.energy)
+            # What the basis lacks of a neighbour, it cannot take out of the level.
+            lacking = now.energy - best.energy + now.spread**2 / last.scale
+            mixed = _MIXING * own.spread**2 / last.scale * lacking / (apart + 1e-300)
+            moves += [3 * (best.error + best.spread**2 / last.scale) - apart, min(mixed, apart)]
+        return min(max(moves), self.quantum)
 
     def targets(self, found: list[State], last: Solution | None) -> Array:
         """The level and its crowd, and the others only as well as is needed to count it right."""

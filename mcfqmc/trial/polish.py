@@ -196,7 +196,9 @@ class Polisher:
                 (step, 0) if is_lower or ours.spread < 0.88 * theirs.spread else (best, idle + 1)
             )
             price = self.price(step) if self._reluctance > 1 else step.seconds
-            if idle == patience or not is_worth(price, step):
+            # The neighbours are stale, but their mixing falls with the variance.
+            mixed = step.contested * min(ours.spread / course[0].state.spread, 1) ** 2
+            if idle == patience or not is_worth(price, replace(step, contested=mixed)):
                 break
         if is_smoother(best.state, step.state, 0.85):
             step = self._back_at(best)
