@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from mcfqmc.memo import Memo, forgetful
 from mcfqmc.physics.hamiltonian import Hamiltonian
+from mcfqmc.physics.wells import homes_below
 from mcfqmc.pipeline.trials import check_walk, given_model, made_for_lowest
 from mcfqmc.records import AnyTrial, Plan, Sampling, Unbound
 from mcfqmc.spec import Spec
@@ -31,6 +32,7 @@ _TABLES = 2e-9  # of the kinetic energy: the error of the solved pair's tables
 _TAIL = 2e-8  # of the lowest level's binding: that of its far tail
 _HALO = 300  # a level that is bound so many times less reaches that tail
 _MOST_EXTRA = 2
+_WELLS = "Barriers part the potential into several wells,"
 _ISOMERS = (
     "The cluster is rigid, and the level may have another shape than the trial function has, all "
     "or in part. The truncation allows for that, from the isomers' harmonic energies."
@@ -80,7 +82,13 @@ def _unreached(
 
 
 def _doubts(hamiltonian: Hamiltonian, found: Found, is_free: bool, is_filed: bool) -> Iterator[str]:
-    if is_filed and found.solution.contested > found.solution.doubt:
+    is_contested = found.solution.contested > found.solution.doubt
+    if homes_below(hamiltonian, found.solution.state.energy):
+        if isinstance(found.solution.model, Model):
+            yield f"{_WELLS} and method: cancellation searches only one. Use method: residual."
+        elif is_contested:
+            yield f"{_WELLS} and another may hold a lower level. The truncation allows for that."
+    elif is_filed and is_contested:
         yield (
             "The function in trial.file has one L and S, and under this force another may lie "
             "lower. The truncation allows for that. Use trial: auto."

@@ -111,6 +111,7 @@ class SolvedTrial:
     usual_logs: tuple[float, float] = (0.0, 0.0)  # of both products, so that no weight overflows
     exponents: Exponents | None = None
     lead: Exponents | None = None
+    home: tuple[tuple[float, float], ...] = ()  # for each kind, the radii between which u is solved
 
 
 AnyTrial = Trial | SolvedTrial

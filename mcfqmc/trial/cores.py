@@ -14,6 +14,7 @@ from mcfqmc.physics import radial
 from mcfqmc.physics.exact import RadialProblem, breaks
 from mcfqmc.physics.forces import summed, tabled_forces
 from mcfqmc.physics.hamiltonian import Hamiltonian
+from mcfqmc.physics.wells import added, pair_problem
 from mcfqmc.trial.contacts import contact_range, trap_size
 from mcfqmc.trial.deltas import deltas
 from mcfqmc.trial.exponents import compile_exponents
@@ -34,10 +35,14 @@ from mcfqmc.trial.stars import compile_stars
 
 @dataclass(frozen=True, eq=False)
 class Cores:
-    """Every kind of pair of a Hamiltonian. `lengths` and `wells` come from a stored trial."""
+    """Every kind of pair of a Hamiltonian. `lengths` and `wells` come from a stored trial.
+
+    With a `home`, each kind is solved in one of its wells: the one between those two radii.
+    """
 
     hamiltonian: Hamiltonian
     given: tuple[Array, Array] | None = None
+    home: tuple[tuple[float, float], ...] = ()
     _envelopes: dict[bytes, Array] = field(default_factory=dict)
 
     @cached_property
@@ -46,14 +51,8 @@ class Cores:
         if system.size == 2:
             return [hamiltonian.radial_problem()]
         return [
-            RadialProblem(
-                hamiltonian.central(k),
-                system.pair_kinetic(k),
-                system.dimensions,
-                0,
-                hamiltonian.limit(k),
-            )
-            for k in range(len(system.kinds))
+            pair_problem(hamiltonian, kind, *(self.home[kind] if self.home else ()))
+            for kind in range(len(system.kinds))
         ]
 
     @cached_property
@@ -159,6 +158,9 @@ class Cores:
                     continue
             core = bound_core(problem, span, r, steps, max(least, 0.0), near)
             found.append(core if span == length else replace(core, length=length))
+        for kind in range(len(self.home)):
+            left = -added(self.hamiltonian, kind, *self.home[kind])(r)
+            found[kind] = replace(found[kind], energy=found[kind].energy + left)
         return found
 
     @property

@@ -223,7 +223,7 @@ class Growth:
         trial = SolvedTrial(
             cores.lengths, cores.wells, shape.rest, self.guide, terms, np.zeros(size)
         )
-        trial = replace(trial, exponents=shape.exponents, lead=self.lead)
+        trial = replace(trial, exponents=shape.exponents, lead=self.lead, home=cores.home)
         model = SolvedModel(self.shared, trial)
         found = self.stage(lambda: self._solve(model, keep, points))
         states = [

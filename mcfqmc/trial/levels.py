@@ -12,6 +12,7 @@ from mcfqmc.arrays import Array
 from mcfqmc.memo import Memo, Stage, forgetful
 from mcfqmc.physics import binding
 from mcfqmc.physics.hamiltonian import Hamiltonian
+from mcfqmc.physics.wells import homes_below
 from mcfqmc.records import Plan, Threshold, Unbound
 from mcfqmc.spec import Spec, limits
 from mcfqmc.streams import Spread
@@ -97,7 +98,8 @@ class Finder:
         may_reuse = self.spec.propagator != "guided" and self.hamiltonian.system.size > 2
         if effort and hint and may_reuse and searches.is_soft(self.hamiltonian):
             found = refitted(self.hamiltonian, number, self.spread, hint, effort)
-            if found and searches.is_clear(found, number, threshold):
+            is_clear = found and searches.is_clear(found, number, threshold)
+            if found and is_clear and not homes_below(self.hamiltonian, found.state.ceiling):
                 return found
         search = self._search(number, threshold)
         if effort is None and searches.is_clear(search.rough, number, threshold):

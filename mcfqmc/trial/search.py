@@ -9,6 +9,7 @@ import numpy as np
 
 from mcfqmc.memo import Memo, forgetful
 from mcfqmc.physics.hamiltonian import Hamiltonian
+from mcfqmc.physics.wells import Home
 from mcfqmc.streams import Spread
 from mcfqmc.trial import drops, slow
 from mcfqmc.trial.contest import Contest
@@ -54,14 +55,22 @@ def vocabulary_for(hamiltonian: Hamiltonian, level: int) -> Vocabulary | None:
 
 
 def search_for(
-    hamiltonian: Hamiltonian, level: int, threshold: float, spread: Spread, memo: Memo, bar: float
+    hamiltonian: Hamiltonian,
+    level: int,
+    threshold: float,
+    spread: Spread,
+    memo: Memo,
+    bar: float,
+    home: Home = (),
 ) -> Search:
-    system, shared = hamiltonian.system, Shared(Cores(hamiltonian), spread)
+    radii = tuple((each.inner, each.outer) for each in home)
+    system, shared = hamiltonian.system, Shared(Cores(hamiltonian, home=radii), spread)
     words = vocabulary_for(hamiltonian, level)
 
     def search(waves: Sequence[Wave], bar: float) -> SolvedSearch:
         own = words if not words or waves == words.waves else Vocabulary(hamiltonian, waves)
         name = f"{system!r}, level {level}, waves {waves}, threshold {threshold!r}, bar {bar!r}"
+        name += f", home {radii}" if home else ""
         return SolvedSearch(Growth(shared, own, level, threshold, spread, memo, name), bar)
 
     waves = words.waves if words else ()

@@ -11,6 +11,7 @@ from mcfqmc.memo import Memo
 from mcfqmc.physics import radial
 from mcfqmc.physics.exact import RadialProblem, breaks
 from mcfqmc.physics.hamiltonian import Hamiltonian
+from mcfqmc.physics.wells import Home, homes_below
 from mcfqmc.streams import Spread
 from mcfqmc.trial.ground import GroundSearch, Rivals
 from mcfqmc.trial.jastrow import starting_size
@@ -72,10 +73,19 @@ def is_clear(found: Solution, level: int, threshold: float) -> bool:
     if len(found.states) <= level:
         return False
     if found.model.system.size == 2:
-        return state.spread < 0.02 * gap
+        # In one of two wells a series can be exact, and still hold the wrong level.
+        own = found.model.hamiltonian.pair_level(level)
+        return state.spread < 0.02 * gap and bool(own and state.floor < own.energy + own.error)
     if state.points < FEWEST_POINTS:
         return False
     return gap > max(0.1 * abs(state.energy), NEAR * found.kinetic, 10 * found.doubt)
+
+
+def rival_homes(hamiltonian: Hamiltonian, search: Search, threshold: float) -> list[Home]:
+    """The wells that could hold a level below the one that a search finds, if there are several."""
+    if not homes_below(hamiltonian, threshold):
+        return []
+    return homes_below(hamiltonian, min(search.rough.state.ceiling, threshold))
 
 
 def solved_search(
@@ -88,7 +98,16 @@ def solved_search(
 ) -> Search:
     from mcfqmc.trial.search import search_for  # a soft force need not load it
 
-    return search_for(hamiltonian, level, threshold, spread, memo, bar)
+    @functools.cache
+    def search(home: Home, level: int) -> Search:
+        return search_for(hamiltonian, level, threshold, spread, memo, bar, home)
+
+    plain = search((), level)
+    if not (homes := rival_homes(hamiltonian, plain, threshold)):
+        return plain
+    from mcfqmc.trial.homes import Homes
+
+    return Homes(hamiltonian, homes, level, search)
 
 
 def is_soft(hamiltonian: Hamiltonian) -> bool:
@@ -139,6 +158,7 @@ def best_search(
     if is_soft(hamiltonian):
         rivals = Rivals(series, functools.cache(solved))
         ground = None if level else GroundSearch.begun(hamiltonian, threshold, spread, rivals)
-        if found := ground if ground and is_fit(ground.rough) else series():
+        found = ground if ground and is_fit(ground.rough) else series()
+        if found and not rival_homes(hamiltonian, found, threshold):
             return _Checked(found, rivals.solved, threshold) if is_cluster else found
     return solved()

@@ -102,7 +102,7 @@ class SolvedModel:
 
     @classmethod
     def of(cls, hamiltonian: Hamiltonian, trial: SolvedTrial) -> "SolvedModel":
-        return cls(Shared(Cores(hamiltonian, (trial.lengths, trial.wells))), trial)
+        return cls(Shared(Cores(hamiltonian, (trial.lengths, trial.wells), trial.home)), trial)
 
     @property
     def hamiltonian(self) -> Hamiltonian:

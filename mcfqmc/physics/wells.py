@@ -1,0 +1,112 @@
+"""The wells of a pair's potential, where barriers part several. A search keeps to one of them."""
+
+import functools
+import itertools
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mcfqmc.arrays import Array, Radial
+from mcfqmc.physics import radial
+from mcfqmc.physics.exact import RadialProblem
+from mcfqmc.physics.hamiltonian import Hamiltonian
+
+_RADII = np.geomspace(1e-3, 1e3, 700)  # lengths
+_MOST_HOMES = 6
+_OPAQUE = 1.0  # e-foldings of a wave in a barrier, for a particle that leaves all the others
+
+
+class Well(NamedTuple):
+    """Between the tops of two barriers, or 0 and inf."""
+
+    inner: float
+    outer: float
+    bottom: float
+
+
+Home = tuple[Well, ...]
+"""A well for each kind of pair."""
+
+
+def _of_triples(hamiltonian: Hamiltonian, kind: int) -> Radial:
+    """A pair's share of the three-body force, if all particles are as far apart as it is."""
+    system, count = hamiltonian.system, len(hamiltonian.system.bodies)
+    is_outer = system.pairs[system.pairs_of(kind)[0], 1] >= count
+    return np.zeros_like if is_outer else lambda r: (count - 2) / 3 * hamiltonian.three_body(r)
+
+
+def added(hamiltonian: Hamiltonian, kind: int, inner: float, outer: float) -> Radial:
+    """To a pair's potential: that share, and what keeps the sum from falling beyond two radii."""
+    if (inner, outer) == (0, math.inf):
+        return np.zeros_like
+    own, more = hamiltonian.central(kind), _of_triples(hamiltonian, kind)
+    ends = np.array([inner or outer, outer if outer < math.inf else inner])
+    tops = own(ends) + more(ends)
+
+    def lift(r: Array) -> Array:
+        least = np.where(r < inner, tops[0], np.where(r > outer, tops[1], -math.inf))
+        with np.errstate(all="ignore"):
+            return np.asarray(np.fmax(least - own(r), more(r)))
+
+    return lift
+
+
+def pair_problem(
+    hamiltonian: Hamiltonian, kind: int, inner: float = 0.0, outer: float = math.inf
+) -> RadialProblem:
+    """A pair of a cluster on its own, in the well between two radii."""
+    system, own = hamiltonian.system, hamiltonian.central(kind)
+    whole = RadialProblem(
+        own, system.pair_kinetic(kind), system.dimensions, 0, hamiltonian.limit(kind)
+    )
+    if (inner, outer) == (0, math.inf):
+        return whole
+    lift = added(hamiltonian, kind, inner, outer)
+
+    def potential(r: Array) -> Array:
+        return np.asarray(own(r) + lift(r))
+
+    return replace(whole, potential=potential, limit=radial.limit(potential, hamiltonian.length))
+
+
+def _wells(r: Array, v: Array, kinetic: float) -> list[Well]:
+    steps = np.diff(v, prepend=math.inf, append=math.inf)
+    lows = np.flatnonzero((steps[:-1] < 0) & (steps[1:] >= 0)).tolist()
+
+    def action(one: int, other: int) -> float:
+        height = (v[one : other + 1] - max(v[one], v[other])).clip(0)
+        return float(np.sqrt(height / kinetic) @ np.gradient(r[one : other + 1]))
+
+    while actions := [action(*each) for each in itertools.pairwise(lows)]:
+        if actions[n := int(np.argmin(actions))] > _OPAQUE:
+            break
+        lows.remove(max(lows[n : n + 2], key=v.__getitem__))
+    tops = [float(r[one + np.argmax(v[one:other])]) for one, other in itertools.pairwise(lows)]
+    return [Well(*each) for each in zip([0.0, *tops], [*tops, math.inf], v[lows], strict=True)]
+
+
+@functools.lru_cache(maxsize=64)
+def wells_of(hamiltonian: Hamiltonian) -> list[list[Well]]:
+    """Of each kind of pair, from the inside out. What lies beyond the last barrier is one too."""
+    system, r, found = hamiltonian.system, hamiltonian.length * _RADII, []
+    for kind in range(len(system.kinds)):
+        with np.errstate(all="ignore"):
+            v = hamiltonian.central(kind)(r) + _of_triples(hamiltonian, kind)(r)
+        v = np.nan_to_num(v, nan=0.0).clip(-1e250, 1e250)
+        found.append(_wells(r, v, system.pair_kinetic(kind) / (len(system.bodies) - 1)))
+    return found
+
+
+def homes_below(hamiltonian: Hamiltonian, energy: float) -> list[Home]:
+    """Those whose bottoms add up to less, from the lowest on; or none, if there is no choice."""
+    system = hamiltonian.system
+    if system.size == 2 or system.nucleons:
+        return []
+    counts, found = np.bincount(system.pairs[:, 2]), [(0.0, Home())]
+    for count, wells in zip(counts, wells_of(hamiltonian), strict=True):
+        longer = [(low + count * w.bottom, (*home, w)) for low, home in found for w in wells]
+        found = sorted(longer)[:_MOST_HOMES]
+    homes = [home for low, home in found if low < energy]
+    return homes if len(homes) > 1 else []
