@@ -1,6 +1,6 @@
 """How many pairs lie in each of several wells, and a rough energy for every such pattern.
 
-A pattern's energy is its least V, plus a share of the zero-point energy that each pair has alone.
+A pattern's energy is its least V, once every well is filled part of the way to a lone pair's level.
 """
 
 import math
@@ -11,31 +11,37 @@ import numpy as np
 from mcfqmc.arrays import Array
 from mcfqmc.physics.exact import level
 from mcfqmc.physics.hamiltonian import Hamiltonian
-from mcfqmc.physics.wells import Well, pair_problem, wells_of
+from mcfqmc.physics.wells import Home, Well, pair_problem, triple_shares, wells_of
 
 Pattern = tuple[int, ...]
+"""Each pair's well, in rising order. The wells of all kinds are numbered in one row."""
 
 _STARTS, _MOVES = 256, 60  # the latter for each particle
 _DEEPEST = 3.0  # times a pair's kinetic energy below its level, where a singular well is cut off
+_FILLS = np.linspace(0, 1, 6)
 
 
 class Patterns:
     def __init__(self, hamiltonian: Hamiltonian) -> None:
         self._hamiltonian, self._system = hamiltonian, hamiltonian.system
         self._wells = wells_of(hamiltonian)
+        self._firsts = np.cumsum([0, *map(len, self._wells)])
 
     def _places(self, r: Array) -> Array:
-        """(n, P) distances -> the number of each one's well, among those of all kinds."""
-        found, first = np.zeros(r.shape, int), 0
+        """(n, P) distances -> the number of each one's well."""
+        found = np.zeros(r.shape, int)
         for kind, wells in enumerate(self._wells):
-            own = self._system.pairs_of(kind)
-            found[:, own] = first + np.searchsorted([w.outer for w in wells[:-1]], r[:, own])
-            first += len(wells)
+            own, tops = self._system.pairs_of(kind), [each.outer for each in wells[:-1]]
+            found[:, own] = self._firsts[kind] + np.searchsorted(tops, r[:, own])
         return found
 
     def _of(self, positions: Array) -> list[Pattern]:
         places = np.sort(self._places(self._system.distances(positions)), axis=1)
         return list(map(tuple, places.tolist()))
+
+    def at_home(self, home: Home) -> Pattern:
+        kinds = sorted(self._system.pairs[:, 2].tolist())
+        return tuple(int(self._firsts[k]) + self._wells[k].index(home[k]) for k in kinds)
 
     def shares(self, positions: Array, density: Array) -> dict[Pattern, float]:
         found: dict[Pattern, float] = {}
@@ -44,51 +50,70 @@ class Patterns:
         return found
 
     def _alone(self, kind: int, well: Well) -> tuple[float, float]:
-        """Where a well is cut off, and how far above its bottom a pair lies."""
+        """The bottom of a well, and the level of a pair in it."""
         problem = pair_problem(self._hamiltonian, kind, well.inner, well.outer)
-        if problem.limit == -math.inf or not (found := level(problem, 0)):
-            return -math.inf, 0.0
+        if problem.limit == -math.inf:
+            return well.bottom, well.bottom
+        if not (found := level(problem, 0)):
+            return well.bottom, max(problem.limit, well.bottom)
         kinetic = found.energy - found.potential_energy
-        bottom = max(well.bottom, found.energy - _DEEPEST * kinetic)
-        return bottom if bottom > well.bottom else -math.inf, found.energy - bottom
+        return max(well.bottom, found.energy - _DEEPEST * kinetic), found.energy
 
     @cached_property
     def _pairs(self) -> Array:
-        """(2, wells) of `_alone`."""
-        rows = [self._alone(kind, w) for kind, wells in enumerate(self._wells) for w in wells]
-        return np.array(rows).T
+        """(wells, 2) of `_alone`."""
+        return np.array([self._alone(k, w) for k, wells in enumerate(self._wells) for w in wells])
 
-    def _potential(self, positions: Array) -> Array:
-        r = self._system.distances(positions)
-        pairs = np.maximum(self._hamiltonian.pair_potentials(r), self._pairs[0, self._places(r)])
-        return np.nan_to_num(pairs.sum(axis=1) + self._hamiltonian.triple_potential(r), nan=np.inf)
+    def _potential(self, positions: Array, fill: Array | float) -> Array:
+        hamiltonian, r = self._hamiltonian, self._system.distances(positions)
+        with np.errstate(all="ignore"):
+            shared = triple_shares(hamiltonian) * hamiltonian.three_body(r)
+            bottoms, levels = self._pairs.T[:, self._places(r)]
+            least = bottoms + fill * (levels - bottoms) - shared
+            total = np.maximum(hamiltonian.pair_potentials(r), least).sum(axis=1)
+            total += hamiltonian.triple_potential(r)
+        return np.asarray(np.nan_to_num(total, nan=np.inf))
 
     @cached_property
-    def _depths(self) -> dict[Pattern, float]:
+    def _shapes(self) -> Array:
         """By random steps downhill, from lumps of particles at all the barriers' distances."""
         system, random, rows = self._system, np.random.default_rng(0), np.arange(_STARTS)
-        tops = [w.outer for wells in self._wells for w in wells[:-1]]
+        tops = [each.outer for wells in self._wells for each in wells[:-1]]
         shape = _STARTS, system.size, system.dimensions
         sizes = random.choice(tops, (_STARTS, 1, 1)) * random.uniform(0.3, 1.5, (_STARTS, 1, 1))
         lumps = random.integers(random.integers(1, system.size + 1, (_STARTS, 1)), size=shape[:2])
         now = (sizes * random.normal(size=shape))[rows[:, None], lumps]
         now += 0.2 * min(tops) * random.normal(size=shape)
-        values, found = self._potential(now), dict[Pattern, float]()
+        values = self._potential(now, 0.0)
         for step in np.geomspace(0.3, 0.01, _MOVES * system.size):
             movers = lumps == lumps[rows, one := random.integers(system.size), None]
             movers &= (rows[:, None] % 2 == random.integers(2)) | (np.arange(system.size) == one)
             new = now + step * sizes * movers[..., None] * random.normal(size=now[:, :1].shape)
-            is_lower = (tried := self._potential(new)) < values
+            is_lower = (tried := self._potential(new, 0.0)) < values
             now[is_lower], values[is_lower] = new[is_lower], tried[is_lower]
-        for pattern, value in zip(self._of(now), values.tolist(), strict=True):
+        return np.asarray(now)
+
+    def _filled(self, fill: float) -> dict[Pattern, float]:
+        """A well that holds all pairs of its kind has that filling, and one with few is full."""
+        places, kinds = self._places(self._system.distances(self._shapes)), self._system.pairs[:, 2]
+        crowding = (places[:, None] == places[..., None]).sum(axis=2) / np.bincount(kinds)[kinds]
+        values = self._potential(self._shapes, 1 - (1 - fill) * crowding).tolist()
+        found: dict[Pattern, float] = {}
+        for pattern, value in zip(self._of(self._shapes), values, strict=True):
             found[pattern] = min(found.get(pattern, math.inf), value)
         return found
 
-    def energies(self, known: Pattern, energy: float) -> dict[Pattern, float]:
-        """With the share of the zero-point energy that gives one pattern its `energy`."""
-        with np.errstate(all="ignore"):
-            depths, lifts = self._depths, self._pairs[1]
-        share = 1.0
-        if known in depths:
-            share = min((energy - depths[known]) / (lifts[list(known)].sum() + 1e-300), share)
-        return {each: low + share * lifts[list(each)].sum() for each, low in depths.items()}
+    def filling(self, known: Pattern, energy: float) -> tuple[float, float]:
+        """That which gives a pattern its `energy`, and what is left even if the wells are full."""
+        own = [self._filled(fill).get(known, energy) for fill in _FILLS]
+        # That may be the price of Pauli's principle, which another pattern need not pay.
+        left = max(energy - own[-1], 0.0) * (1.0 if self._system.is_exchange_even else 0.5)
+        return float(np.interp(energy, own, _FILLS)), left
+
+    def energies(self, fill: float, left: float) -> dict[Pattern, float]:
+        """Of those that were met on the way downhill."""
+        return {each: low + left for each, low in self._filled(fill).items()}
+
+    def least(self, pattern: Pattern, fill: float) -> float:
+        """Its energy if every pair could lie at the bottom of its well."""
+        return float(np.sum(self._pairs[list(pattern)] @ [1 - fill, fill]))

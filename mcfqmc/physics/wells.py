@@ -30,11 +30,15 @@ Home = tuple[Well, ...]
 """A well for each kind of pair."""
 
 
+def triple_shares(hamiltonian: Hamiltonian) -> Array:
+    """(P,) the three-body force that falls to each pair, if all are as far apart as it is."""
+    count = len(hamiltonian.system.bodies)
+    return np.asarray((count - 2) / 3 * (hamiltonian.system.pairs[:, 1] < count))
+
+
 def _of_triples(hamiltonian: Hamiltonian, kind: int) -> Radial:
-    """A pair's share of the three-body force, if all particles are as far apart as it is."""
-    system, count = hamiltonian.system, len(hamiltonian.system.bodies)
-    is_outer = system.pairs[system.pairs_of(kind)[0], 1] >= count
-    return np.zeros_like if is_outer else lambda r: (count - 2) / 3 * hamiltonian.three_body(r)
+    share = triple_shares(hamiltonian)[hamiltonian.system.pairs_of(kind)[0]]
+    return (lambda r: share * hamiltonian.three_body(r)) if share else np.zeros_like
 
 
 def added(hamiltonian: Hamiltonian, kind: int, inner: float, outer: float) -> Radial:

@@ -15,7 +15,9 @@ from mcfqmc.physics.wells import Home
 from mcfqmc.trial.solution import Effort, Search, Solution
 from mcfqmc.trial.step import Step
 
-_SEEN = 1e-3  # of a level's norm: the basis holds a pattern that has so much
+# Shares of a level's norm in a pattern, past which the basis sees it, and past which it holds it.
+_SEEN, _HELD = 1e-3, 0.1
+_TRUST = 0.6  # of the zero-point energy that a home's estimate has, if that is to rule it out
 
 
 class _Entry(NamedTuple):
@@ -53,18 +55,29 @@ class Homes:
     @cached_property
     def _entries(self) -> list[_Entry]:
         """The best search for the lowest level of each pattern. The plain one wins a tie."""
-        best: dict[Pattern, _Entry] = {}
-        for home in ((), *self.homes):
-            search = self.search(home, 0)
-            new = self._entry(home, search, search.rough)
-            old = best.setdefault(new.pattern, new)
-            best[new.pattern] = new if new.found.state.ceiling < old.floor else old
+        plain = self._entry((), search := self.search((), 0), search.rough)
+        best, shares = {plain.pattern: plain}, self._shares(plain.found)[0]
+        fill = _TRUST * self._patterns.filling(plain.pattern, plain.found.state.energy)[0]
+        top = self.search((), self.level).rough.state.ceiling
+        for home in self.homes:
+            own = self._patterns.at_home(home)
+            if shares.get(own, 0) > _HELD or self._patterns.least(own, fill) > top:
+                continue
+            new = self._entry(home, search := self.search(home, 0), search.rough)
+            # One that has left its home is on its way to a level that another search holds better.
+            old = best.setdefault(own, new) if new.pattern == own else plain
+            if new.found.state.ceiling < old.floor:
+                best[new.pattern] = new
         return sorted(best.values(), key=lambda each: each.found.state.ceiling)
 
     def _with_doubt(self, found: Solution, entries: Sequence[_Entry]) -> Solution:
         """How far it may lie above the level, if a pattern that it lacks comes before it."""
         energy, shares = found.state.energy, self._shares(found)
-        lows = self._patterns.energies(entries[0].pattern, found.states[0].energy)
+        lows = self._patterns.energies(
+            *self._patterns.filling(entries[0].pattern, found.states[0].energy)
+        )
+        if max(shares[0].values()) < 1 - _HELD:  # the basis passes the barriers one by one
+            lows = {}
         lows |= {each.pattern: each.floor for each in entries}
         lacking = (low for p, low in lows.items() if all(s.get(p, 0) < _SEEN for s in shares))
         return replace(found, contested=max(energy - min(lacking, default=energy), found.contested))
@@ -78,13 +91,20 @@ class Homes:
         found = self._excited.rough if self.level else self._entries[0].found
         return self._with_doubt(found, self._entries)
 
+    def _refined(self, entry: _Entry, effort: Effort) -> _Entry:
+        return self._entry(entry.home, entry.search, entry.search.refined(effort))
+
     def refined(self, effort: Effort) -> Solution:
         if self.level:
             return self._with_doubt(self._excited.refined(effort), self._entries)
-        entries: list[_Entry] = []
-        for each in self._entries:
-            if all(each.floor < other.found.state.ceiling for other in entries):
-                each = self._entry(each.home, each.search, each.search.refined(effort))
-            entries.append(each)
-        entries.sort(key=lambda each: each.found.state.ceiling)
+        entries = [self._refined(self._entries[0], effort)]
+        for each in self._entries[1:]:
+            best = entries[0].found.state
+            if each.floor < best.ceiling:  # only as far as will tell the two apart
+                apart = 0.3 * abs(each.found.state.energy - best.energy)
+                each = self._refined(each, Effort(max(apart, effort.target or 0.0)))
+            if each.found.state.ceiling < best.ceiling:
+                entries.insert(0, self._refined(each, effort))
+            else:
+                entries.append(each)
         return self._with_doubt(entries[0].found, entries)
