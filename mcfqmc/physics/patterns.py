@@ -11,7 +11,7 @@ import numpy as np
 from mcfqmc.arrays import Array
 from mcfqmc.physics.exact import level
 from mcfqmc.physics.hamiltonian import Hamiltonian
-from mcfqmc.physics.wells import Home, Well, pair_problem, triple_shares, wells_of
+from mcfqmc.physics.wells import Home, Well, pair_problem, triple_shares
 
 Pattern = tuple[int, ...]
 """Each pair's well, in rising order. The wells of all kinds are numbered in one row."""
@@ -22,10 +22,9 @@ _FILLS = np.linspace(0, 1, 6)
 
 
 class Patterns:
-    def __init__(self, hamiltonian: Hamiltonian) -> None:
+    def __init__(self, hamiltonian: Hamiltonian, wells: list[list[Well]]) -> None:
         self._hamiltonian, self._system = hamiltonian, hamiltonian.system
-        self._wells = wells_of(hamiltonian)
-        self._firsts = np.cumsum([0, *map(len, self._wells)])
+        self._wells, self._firsts = wells, np.cumsum([0, *map(len, wells)])
 
     def _places(self, r: Array) -> Array:
         """(n, P) distances -> the number of each one's well."""

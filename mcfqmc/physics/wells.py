@@ -1,4 +1,4 @@
-"""The wells of a pair's potential, where barriers part several. A search keeps to one of them."""
+"""The wells of a potential, where barriers part several. A search keeps to one of them."""
 
 import functools
 import itertools
@@ -15,6 +15,7 @@ from mcfqmc.physics.hamiltonian import Hamiltonian
 
 _RADII = np.geomspace(1e-3, 1e3, 700)  # lengths
 _MOST_HOMES = 6
+_HOPE = 1.4  # times the pull, which makes up for the correlations that a Gaussian lacks
 _OPAQUE = 1.0  # e-foldings of a wave in a barrier, for a particle that leaves all the others
 
 
@@ -91,26 +92,68 @@ def _wells(r: Array, v: Array, kinetic: float) -> list[Well]:
     return [Well(*each) for each in zip([0.0, *tops], [*tops, math.inf], v[lows], strict=True)]
 
 
+def _scanned(hamiltonian: Hamiltonian, kind: int) -> Array:
+    r = hamiltonian.length * _RADII
+    with np.errstate(all="ignore"):
+        v = hamiltonian.central(kind)(r) + _of_triples(hamiltonian, kind)(r)
+    return np.asarray(np.nan_to_num(v, nan=0.0).clip(-1e250, 1e250))
+
+
 @functools.lru_cache(maxsize=64)
-def wells_of(hamiltonian: Hamiltonian) -> list[list[Well]]:
-    """Of each kind of pair, from the inside out. What lies beyond the last barrier is one too."""
-    system, r, found = hamiltonian.system, hamiltonian.length * _RADII, []
-    for kind in range(len(system.kinds)):
-        with np.errstate(all="ignore"):
-            v = hamiltonian.central(kind)(r) + _of_triples(hamiltonian, kind)(r)
-        v = np.nan_to_num(v, nan=0.0).clip(-1e250, 1e250)
-        found.append(_wells(r, v, system.pair_kinetic(kind) / (len(system.bodies) - 1)))
-    return found
+def _of_pairs(hamiltonian: Hamiltonian) -> list[list[Well]]:
+    """Each kind's, from the inside out. What lies beyond the last barrier is a well too."""
+    system, r = hamiltonian.system, hamiltonian.length * _RADII
+    return [
+        _wells(r, _scanned(hamiltonian, k), system.pair_kinetic(k) / (len(system.bodies) - 1))
+        for k in range(len(system.kinds))
+    ]
 
 
-def homes_below(hamiltonian: Hamiltonian, energy: float) -> list[Home]:
-    """Those whose bottoms add up to less, from the lowest on; or none, if there is no choice."""
+def _cloud_energies(hamiltonian: Hamiltonian, sizes: Array) -> Array:
+    """Of Gaussians with these rms distances, on the hopeful side: only pulls and walls count."""
+    system, r, d = hamiltonian.system, hamiltonian.length * _RADII, hamiltonian.system.dimensions
+    total, kinetic = np.zeros(len(r)), 0.0
+    for kind, count in enumerate(np.bincount(system.pairs[:, 2])):
+        v, far = _scanned(hamiltonian, kind), hamiltonian.limit(kind)
+        v = v - far if math.isfinite(far) else v
+        total += count * np.where(v < 0, _HOPE * v, v * (far == math.inf) * (r > r[np.argmin(v)]))
+        kinetic += count * system.pair_kinetic(kind) * d * d / (2 * system.size)
+    density = r**d * np.exp(-0.5 * d * (r / sizes[:, None]) ** 2)
+    return np.asarray(kinetic / sizes**2 + density @ total / density.sum(axis=1))
+
+
+@functools.lru_cache(maxsize=64)
+def _collapsed(hamiltonian: Hamiltonian) -> list[list[Well]]:
+    """Wells that no pair has alone: a small cluster's, inside a wide cloud's. Or else none."""
+    system, sizes = hamiltonian.system, hamiltonian.length * _RADII[40:-40:8]
+    energies = _cloud_energies(hamiltonian, sizes)
+    lows = 1 + np.flatnonzero((np.diff(energies)[:-1] < 0) & (np.diff(energies)[1:] > 0))
+    if len(lows) < 2 or energies[lows[0]] > energies[lows[-1]]:
+        return []
+    top = float(sizes[lows[0] + np.argmax(energies[lows[0] : lows[-1]])])
+    parted, whole = [Well(0.0, top, 0.0), Well(top, math.inf, 0.0)], [Well(0.0, math.inf, 0.0)]
+    return [
+        whole if system.trapped and b == len(system.counts) - 1 else parted for _, b in system.kinds
+    ]
+
+
+class Choice(NamedTuple):
+    wells: list[list[Well]]
+    homes: list[Home]  # that deserve a search
+    are_of_pairs: bool  # and not of the whole cloud
+
+
+def choice_below(hamiltonian: Hamiltonian, energy: float) -> Choice | None:
+    """The wells that could hold a level below that energy, if there are several."""
     system = hamiltonian.system
     if system.size == 2 or system.nucleons:
-        return []
+        return None
     counts, found = np.bincount(system.pairs[:, 2]), [(0.0, Home())]
-    for count, wells in zip(counts, wells_of(hamiltonian), strict=True):
+    for count, wells in zip(counts, _of_pairs(hamiltonian), strict=True):
         longer = [(low + count * w.bottom, (*home, w)) for low, home in found for w in wells]
         found = sorted(longer)[:_MOST_HOMES]
-    homes = [home for low, home in found if low < energy]
-    return homes if len(homes) > 1 else []
+    if len(homes := [home for low, home in found if low < energy]) > 1:
+        return Choice(_of_pairs(hamiltonian), homes, True)
+    if len(system.bodies) > 2 and (parted := _collapsed(hamiltonian)):
+        return Choice(parted, [tuple(each[0] for each in parted)], False)
+    return None

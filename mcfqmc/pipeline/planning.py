@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from mcfqmc.memo import Memo, forgetful
 from mcfqmc.physics.hamiltonian import Hamiltonian
-from mcfqmc.physics.wells import homes_below
+from mcfqmc.physics.wells import choice_below
 from mcfqmc.pipeline.trials import check_walk, given_model, made_for_lowest
 from mcfqmc.records import AnyTrial, Plan, Sampling, Unbound
 from mcfqmc.spec import Spec
@@ -83,7 +83,7 @@ def _unreached(
 
 def _doubts(hamiltonian: Hamiltonian, found: Found, is_free: bool, is_filed: bool) -> Iterator[str]:
     is_contested = found.solution.contested > found.solution.doubt
-    if homes_below(hamiltonian, found.solution.state.energy):
+    if choice_below(hamiltonian, found.solution.state.energy):
         if isinstance(found.solution.model, Model):
             yield f"{_WELLS} and method: cancellation searches only one. Use method: residual."
         elif is_contested:

@@ -117,9 +117,9 @@ class Cores:
 
     @cached_property
     def contacts(self) -> Array:
-        """(kinds,) the same for contacts."""
+        """(kinds,) the same for contacts. At home a pair keeps to the force's own size."""
         ranges = [contact_range(each, self.trap) for each in self._problems]
-        return np.where(self.deltas, 0.0, ranges)
+        return np.where(self.deltas + len(self.home), 0.0, ranges)
 
     def kink(self, kind: int) -> float:
         """a, if a delta repels and its wave goes as |x| + a. Else inf."""

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.physics.patterns import Pattern, Patterns
-from mcfqmc.physics.wells import Home
+from mcfqmc.physics.wells import Choice, Home
 from mcfqmc.trial.solution import Effort, Search, Solution
 from mcfqmc.trial.step import Step
 
@@ -36,13 +36,13 @@ class Homes:
     """`search` takes a home or none, and a level."""
 
     hamiltonian: Hamiltonian
-    homes: Sequence[Home]
+    choice: Choice
     level: int
     search: Callable[[Home, int], Search]
 
     @cached_property
     def _patterns(self) -> Patterns:
-        return Patterns(self.hamiltonian)
+        return Patterns(self.hamiltonian, self.choice.wells)
 
     def _shares(self, found: Solution) -> list[dict[Pattern, float]]:
         assert isinstance(found, Step)
@@ -52,16 +52,21 @@ class Homes:
         shares = self._shares(found)[0]
         return _Entry(home, search, found, max(shares, key=shares.__getitem__))
 
+    def _promising(self, plain: _Entry) -> list[Home]:
+        patterns, homes = self._patterns, self.choice.homes
+        if not self.choice.are_of_pairs:
+            return homes
+        fill = _TRUST * patterns.filling(plain.pattern, plain.found.state.energy)[0]
+        top = self.search((), self.level).rough.state.ceiling
+        return [each for each in homes if patterns.least(patterns.at_home(each), fill) < top]
+
     @cached_property
     def _entries(self) -> list[_Entry]:
         """The best search for the lowest level of each pattern. The plain one wins a tie."""
         plain = self._entry((), search := self.search((), 0), search.rough)
         best, shares = {plain.pattern: plain}, self._shares(plain.found)[0]
-        fill = _TRUST * self._patterns.filling(plain.pattern, plain.found.state.energy)[0]
-        top = self.search((), self.level).rough.state.ceiling
-        for home in self.homes:
-            own = self._patterns.at_home(home)
-            if shares.get(own, 0) > _HELD or self._patterns.least(own, fill) > top:
+        for home in self._promising(plain):
+            if shares.get(own := self._patterns.at_home(home), 0) > _HELD:
                 continue
             new = self._entry(home, search := self.search(home, 0), search.rough)
             # One that has left its home is on its way to a level that another search holds better.
@@ -72,12 +77,11 @@ class Homes:
 
     def _with_doubt(self, found: Solution, entries: Sequence[_Entry]) -> Solution:
         """How far it may lie above the level, if a pattern that it lacks comes before it."""
-        energy, shares = found.state.energy, self._shares(found)
-        lows = self._patterns.energies(
-            *self._patterns.filling(entries[0].pattern, found.states[0].energy)
-        )
-        if max(shares[0].values()) < 1 - _HELD:  # the basis passes the barriers one by one
-            lows = {}
+        energy, shares, lows = found.state.energy, self._shares(found), {}
+        # A level that is spread over patterns shows that the basis lets single pairs pass.
+        if self.choice.are_of_pairs and max(shares[0].values()) > 1 - _HELD:
+            filling = self._patterns.filling(entries[0].pattern, found.states[0].energy)
+            lows = self._patterns.energies(*filling)
         lows |= {each.pattern: each.floor for each in entries}
         lacking = (low for p, low in lows.items() if all(s.get(p, 0) < _SEEN for s in shares))
         return replace(found, contested=max(energy - min(lacking, default=energy), found.contested))

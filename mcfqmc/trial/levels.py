@@ -12,7 +12,7 @@ from mcfqmc.arrays import Array
 from mcfqmc.memo import Memo, Stage, forgetful
 from mcfqmc.physics import binding
 from mcfqmc.physics.hamiltonian import Hamiltonian
-from mcfqmc.physics.wells import homes_below
+from mcfqmc.physics.wells import choice_below
 from mcfqmc.records import Plan, Threshold, Unbound
 from mcfqmc.spec import Spec, limits
 from mcfqmc.streams import Spread
@@ -99,7 +99,7 @@ class Finder:
         if effort and hint and may_reuse and searches.is_soft(self.hamiltonian):
             found = refitted(self.hamiltonian, number, self.spread, hint, effort)
             is_clear = found and searches.is_clear(found, number, threshold)
-            if found and is_clear and not homes_below(self.hamiltonian, found.state.ceiling):
+            if found and is_clear and not choice_below(self.hamiltonian, found.state.ceiling):
                 return found
         search = self._search(number, threshold)
         if effort is None and searches.is_clear(search.rough, number, threshold):

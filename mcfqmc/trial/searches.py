@@ -11,7 +11,7 @@ from mcfqmc.memo import Memo
 from mcfqmc.physics import radial
 from mcfqmc.physics.exact import RadialProblem, breaks
 from mcfqmc.physics.hamiltonian import Hamiltonian
-from mcfqmc.physics.wells import Home, homes_below
+from mcfqmc.physics.wells import Choice, Home, choice_below
 from mcfqmc.streams import Spread
 from mcfqmc.trial.ground import GroundSearch, Rivals
 from mcfqmc.trial.jastrow import starting_size
@@ -81,11 +81,11 @@ def is_clear(found: Solution, level: int, threshold: float) -> bool:
     return gap > max(0.1 * abs(state.energy), NEAR * found.kinetic, 10 * found.doubt)
 
 
-def rival_homes(hamiltonian: Hamiltonian, search: Search, threshold: float) -> list[Home]:
+def _choice(hamiltonian: Hamiltonian, search: Search, threshold: float) -> Choice | None:
     """The wells that could hold a level below the one that a search finds, if there are several."""
-    if not homes_below(hamiltonian, threshold):
-        return []
-    return homes_below(hamiltonian, min(search.rough.state.ceiling, threshold))
+    if not choice_below(hamiltonian, threshold):
+        return None
+    return choice_below(hamiltonian, min(search.rough.state.ceiling, threshold))
 
 
 def solved_search(
@@ -103,11 +103,11 @@ def solved_search(
         return search_for(hamiltonian, level, threshold, spread, memo, bar, home)
 
     plain = search((), level)
-    if not (homes := rival_homes(hamiltonian, plain, threshold)):
+    if not (choice := _choice(hamiltonian, plain, threshold)):
         return plain
     from mcfqmc.trial.homes import Homes
 
-    return Homes(hamiltonian, homes, level, search)
+    return Homes(hamiltonian, choice, level, search)
 
 
 def is_soft(hamiltonian: Hamiltonian) -> bool:
@@ -159,6 +159,6 @@ def best_search(
         rivals = Rivals(series, functools.cache(solved))
         ground = None if level else GroundSearch.begun(hamiltonian, threshold, spread, rivals)
         found = ground if ground and is_fit(ground.rough) else series()
-        if found and not rival_homes(hamiltonian, found, threshold):
+        if found and not _choice(hamiltonian, found, threshold):
             return _Checked(found, rivals.solved, threshold) if is_cluster else found
     return solved()
