@@ -6,8 +6,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from mcfqmc.memo import forgetful
+from mcfqmc.physics.hamiltonian import Hamiltonian
+from mcfqmc.spec.load import load_spec
 from mcfqmc.trial.linear import State
 from mcfqmc.trial.neighbours import Neighbours
+from mcfqmc.trial.search import search_for
 from tests.helpers import assert_energy, solved
 
 LAST = SimpleNamespace(kinetic=4.0, scale=10.0)
@@ -23,7 +27,7 @@ def levels(*rows):
     ("following", "threshold", "quantum", "expected"),
     [
         ((1.01, 0.3), math.inf, 1.0, 0.017),
-        ((1.01, 0.1), math.inf, 1.0, 0.0),  # known well enough
+        ((1.01, 0.1), math.inf, 1.0, 4e-6),  # known well enough, and hardly mixed in
         ((2.0, 3.0), math.inf, 1.0, 0.0),  # another shell's
         ((1.01, 0.3), math.inf, 0.01, 0.0),  # the same, in a weaker trap
         ((1.01, 0.3), 1.02, math.inf, 0.0),  # they always crowd toward a threshold
@@ -32,6 +36,14 @@ def levels(*rows):
 def test_a_poorly_known_neighbour_may_lie_below(following, threshold, quantum, expected):
     found = Neighbours(0, threshold, quantum).contested(levels((1.0, 0.01), following), LAST)
     assert found == pytest.approx(expected)
+
+
+def test_a_next_level_that_a_basis_has_lost_may_still_be_mixed_in():
+    neighbours, states = Neighbours(0, math.inf, 1.0), levels((1.0, 0.1), (1.6, 1.0))
+    assert neighbours.contested(states, LAST) == 0
+    neighbours.note_next(levels((1.1, 0.1))[0])
+    assert neighbours.crowd(states, LAST) == states[1:]
+    assert neighbours.contested(states, LAST) == pytest.approx(0.024)
 
 
 def test_terms_are_chosen_for_the_whole_crowd():
@@ -69,3 +81,15 @@ def test_a_basis_that_has_lost_the_next_level_grows_again():
     result = solved(spec, angular_momentum=2, target_error=0.032)
     assert result.warnings == []
     assert -572.76 - 0.18 < result.energy < -572.76 + 2.5 * result.error + result.truncation
+
+
+def test_a_function_above_an_earlier_rounds_energy_holds_another_level():
+    trap = {"form": "power", "power": 2, "strength": 0.5, "acts_on": "particles"}
+    spec = {"system": {"particles": 2, "hbar2_over_m": 1}, "potential": [trap]}
+    hamiltonian = Hamiltonian.from_spec(load_spec(spec).spec)
+    ground, second = (
+        search_for(hamiltonian, n, math.inf, map, forgetful, math.inf) for n in (0, 1)
+    )
+    lowest, above = ground.rough, second.rough
+    assert ground._growth.undercut(lowest) == 0
+    assert ground._growth.undercut(above) == pytest.approx(2, abs=0.01)

@@ -152,8 +152,9 @@ def choice_below(hamiltonian: Hamiltonian, energy: float) -> Choice | None:
     for count, wells in zip(counts, _of_pairs(hamiltonian), strict=True):
         longer = [(low + count * w.bottom, (*home, w)) for low, home in found for w in wells]
         found = sorted(longer)[:_MOST_HOMES]
-    if len(homes := [home for low, home in found if low < energy]) > 1:
-        return Choice(_of_pairs(hamiltonian), homes, True)
+    if len(found) > 1:
+        homes = [home for low, home in found if low < energy]
+        return Choice(_of_pairs(hamiltonian), homes, True) if len(homes) > 1 else None
     if len(system.bodies) > 2 and (parted := _collapsed(hamiltonian)):
         return Choice(parted, [tuple(each[0] for each in parted)], False)
     return None

@@ -25,7 +25,7 @@ from mcfqmc.result import Result
 from mcfqmc.spec import Spec, TrialFile, continuing, first_difference, limits
 from mcfqmc.storage.output import REPLACE_IT, Output, open_output
 from mcfqmc.storage.reader import spec_of
-from mcfqmc.walks.walk import Walk
+from mcfqmc.walks.walk import Walk, prepare
 
 _GRACE_SECONDS = 90.0  # planning and the first new seed get this long, whatever max_seconds says
 _SECONDS_BETWEEN_UPDATES = 1.0
@@ -224,7 +224,7 @@ def execute(
         if ranks.rank:
             made = functools.cache(lambda: Hamiltonian.from_spec(spec))
             with contextlib.suppress(InputError):  # rank 0 will refuse it too, and say why
-                made()
+                prepare(made())
             signal = dealer.serve(lambda plan: Walk(spec, made(), plan))
         else:
             try:

@@ -1,7 +1,7 @@
 """The linear method: the coefficients of P for every low state, from one eigenproblem."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -67,7 +67,7 @@ def by_task(
     model: Any,
     points: Points,
     spread: Spread,
-    gather: Callable[[Iterator[Any]], Array],
+    gather: Callable[[Iterator[Any]], Any],
     most: int = 2**30,
 ) -> Any:
     """Call `gather` on the weighted feature values of each of at `most` tasks' chunks of points."""
@@ -86,6 +86,20 @@ def by_task(
             yield model.feature_values(points.positions[part], root[part])
 
     return spread(lambda task: gather(chunks(task)), tasks)
+
+
+def summed_products(
+    factors: Iterator[Sequence[tuple[Array, Array]]], shapes: Sequence[tuple[int, int]]
+) -> list[Array]:
+    """For each place in the rows, Σ one @ other.T. Fresh memory costs as much as such a product."""
+    totals, spare = [np.empty(shape) for shape in shapes], np.empty(max(map(math.prod, shapes)))
+    for number, row in enumerate(factors):
+        for total, (one, other) in zip(totals, row, strict=True):
+            out = spare[: total.size].reshape(total.shape) if number else total
+            np.matmul(one, other.T, out=out)
+            if number:
+                total += out
+    return totals
 
 
 def real_lowest(energies: Array, vectors: Array, count: int) -> tuple[Array, Array]:

@@ -14,7 +14,7 @@ from mcfqmc.arrays import Array
 from mcfqmc.records import Words
 from mcfqmc.streams import Spread
 from mcfqmc.trial import subsets
-from mcfqmc.trial.linear import by_task, tasks_for
+from mcfqmc.trial.linear import by_task, summed_products, tasks_for
 from mcfqmc.trial.points import Points
 from mcfqmc.trial.solved import SolvedModel
 from mcfqmc.trial.step import Step
@@ -54,16 +54,19 @@ class Screen:
         zero = last.states[0].energy - 0.3 * last.kinetic / (model.system.size - 1)
         targets = targets * [[each.energy - zero] for each in last.states]
 
-        def gather(chunks: Iterator[Any]) -> Array:
-            total = np.zeros((size + len(targets), size))
+        def factors(chunks: Iterator[Any]) -> Iterator[list[tuple[Array, Array]]]:
             for ((_, values, images),) in chunks:
                 images -= zero * values
-                total[:size] += images @ images.T
-                total[size:] += targets @ values[:old] @ images.T
-            return total
+                yield [(images, images), (targets @ values[:old], images)]
+
+        def gather(chunks: Iterator[Any]) -> list[Array]:
+            return summed_products(factors(chunks), [(size, size), (len(targets), size)])
 
         parts = by_task(model, self.points, spread, gather, tasks_for(size * size, 4))
-        total = sum(parts, np.zeros((size + len(targets), size)))
+        total = np.zeros((size + len(targets), size))
+        for square, products in parts:
+            total[:size] += square
+            total[size:] += products
         if not np.isfinite(total).all():
             raise np.linalg.LinAlgError("H is not finite on the terms")
         most = 2 * self.keep

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 from mcfqmc.arrays import Array
 from mcfqmc.streams import Spread
 from mcfqmc.trial import subsets
-from mcfqmc.trial.linear import by_task, real_lowest, tasks_for
+from mcfqmc.trial.linear import by_task, real_lowest, summed_products, tasks_for
 from mcfqmc.trial.points import Points
 
 _DEPENDENT = 1e-12  # the share of a term's norm that is new, below which it is dropped
@@ -46,14 +46,13 @@ class Matrices:
         """The penalty is added to `energy` alone."""
         size = model.size
 
-        def gather(chunks: Iterator[Any]) -> Array:
-            total = np.zeros((3, size, size))
+        def factors(chunks: Iterator[Any]) -> Iterator[list[tuple[Array, Array]]]:
             for ((_, values, images),) in chunks:
                 images -= zero * values
-                total[0] += values @ values.T
-                total[1] += values @ images.T
-                total[2] += images @ images.T
-            return total
+                yield [(values, values), (values, images), (images, images)]
+
+        def gather(chunks: Iterator[Any]) -> list[Array]:
+            return summed_products(factors(chunks), 3 * [(size, size)])
 
         def walled(part: Array) -> Array:
             ((_, values, _),) = model.feature_values(points.positions[part], roots[part])
@@ -63,8 +62,9 @@ class Matrices:
         outer, roots = np.flatnonzero(wall), np.sqrt(wall * points.weights(model))
         sums = by_task(model, points, spread, gather, tasks_for(total.size, 8))
         walls = spread(walled, np.array_split(outer, len(outer) // 2048 + 1) if len(outer) else ())
-        for part in sums:
-            total += part
+        for parts in sums:
+            for own, part in zip(total, parts, strict=True):
+                own += part
         if not np.isfinite(total).all():
             raise np.linalg.LinAlgError("H is not finite on the terms")
         offset = penalty.level - zero

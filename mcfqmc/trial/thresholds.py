@@ -144,7 +144,8 @@ class Thresholds:
         key = (cluster, level, precision if cluster.size > 2 else None, check)
         if key not in self._known:
             apart = self._lowest(cluster, None) if check else _Channel(0.0, 0.0, "")
-            stage = self._memo(f"cluster {key!r}", lambda: self._solve(*key[:3], apart.energy))
+            twin = self._twin(cluster), *key[1:]
+            stage = self._memo(f"cluster {twin!r}", lambda: self._solve(*twin[:3], apart.energy))
             energy, error, scale = stage["level"].tolist()
             separation = (apart.energy - energy) / (1 if check else cluster.size)
             found = _Channel(energy, error, str(cluster), "", (Fragment(cluster, separation),))
@@ -156,6 +157,12 @@ class Thresholds:
                 found = replace(found, doubt=str(cluster))
             self._known[key] = found
         return self._known[key]
+
+    def _twin(self, cluster: System) -> System:
+        """The one of two mirror nuclei that is solved, if the force does not tell them apart."""
+        if not cluster.nucleons or any(term.between for term in self._whole.terms):
+            return cluster
+        return replace(cluster, nucleons=(min(cluster.nucleons), max(cluster.nucleons)))
 
     def _bar(self, cluster: System) -> float:
         """Above this a nucleus cannot be part of the lowest break-up, even beside a bound pair."""

@@ -1,5 +1,6 @@
 """A spec, made ready to walk."""
 
+import importlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,7 +13,9 @@ from mcfqmc.physics.observables import Observables
 from mcfqmc.records import Plan, Sample
 from mcfqmc.spec import Spec
 from mcfqmc.streams import Purpose, Spread, stream
+from mcfqmc.trial.cores import Cores
 from mcfqmc.trial.model import Model, left_model
+from mcfqmc.trial.searches import why_no_series
 from mcfqmc.trial.solved import AnyModel, SolvedModel, model_of
 from mcfqmc.walks import blocks
 from mcfqmc.walks.residual import ResidualWalk
@@ -28,6 +31,14 @@ class Walker(Protocol):
         self, seed: np.random.SeedSequence, keep: int, chosen: slice, spread: Spread
     ) -> list[Sample]:
         """What the `chosen` tasks of a seed give, if all keep `keep` walkers of each set."""
+
+
+def prepare(hamiltonian: Hamiltonian) -> None:
+    """What a guided walk needs whatever its plan, for a rank that is waiting for one."""
+    if why_no_series(hamiltonian):
+        importlib.import_module("mcfqmc.walks.guided")
+        cores = Cores(hamiltonian)
+        _ = cores.kinds, cores.forces
 
 
 @dataclass(frozen=True, eq=False)
