@@ -73,3 +73,15 @@ def test_argon_lies_near_the_harmonic_level_of_its_lowest_shape(count, harmonic,
     error = math.hypot(result.error, result.truncation)
     assert abs(result.energy - harmonic + 0.038 * zero_point) < 0.007 * zero_point + 2 * error
     assert error < (0.02 if count == 7 else 0.12)
+
+
+def test_a_three_body_force_gives_three_atoms_a_second_shape():
+    """The search keeps to the triangle, and the straight chain lies about 0.1 lower."""
+    potential = [
+        {"form": "morse", "depth": 1, "exponent": 4, "minimum": 1},
+        {"form": "gaussian", "strength": 12, "range": 1.2, "acts_on": "triples"},
+    ]
+    spec = {"system": {"particles": 3, "hbar2_over_m": 0.002}, "potential": potential}
+    result = solved(spec, target_error=0.01)
+    assert result.energy - result.truncation < -1.51
+    assert result.energy < -1.5 or any("another shape" in each for each in result.warnings)

@@ -14,8 +14,9 @@ import numpy as np
 from mcfqmc.arrays import Array
 from mcfqmc.physics.hamiltonian import Hamiltonian
 
-_FEWEST = 5  # particles
+_FEWEST = 5  # particles, unless a three-body force gives fewer a second shape
 _RIGID = 0.06  # the sway of a bond over its length. Argon has about 0.04, and neon 0.07
+_RIGID_FEW = 0.11  # for those fewer, whose shapes differ by more
 _HOPS = 14  # for each particle
 _WARMTH = 0.2  # of a particle's share of the depth, that a hop may well climb
 _ANHARMONIC = 0.015  # of the zero-point energy: by so much may two shapes' levels be misjudged
@@ -88,7 +89,8 @@ class Isomer:
         lengths, others = _nearest(self.hamiltonian, self.positions)
         bonds, moves = self.positions[: len(others)] - self.positions[others], self._modes[1]
         sways = np.einsum("mid,id->mi", moves[:, : len(others)] - moves[:, others], bonds)
-        return bool(np.all(np.linalg.norm(sways, axis=0) < _RIGID * lengths**2))
+        most = _RIGID if len(others) >= _FEWEST else _RIGID_FEW
+        return bool(np.all(np.linalg.norm(sways, axis=0) < most * lengths**2))
 
     @property
     def is_harmonic(self) -> bool:
@@ -166,7 +168,8 @@ class Isomers:
 
 def _may_be_rigid(hamiltonian: Hamiltonian) -> bool:
     system = hamiltonian.system
-    if len(system.bodies) < _FEWEST or system.dimensions == 1 or system.nucleons:
+    fewest = 3 if hamiltonian.terms_on("triples", "chains") else _FEWEST
+    if len(system.bodies) < fewest or system.dimensions == 1 or system.nucleons:
         return False
     r = np.multiply.outer([1e-3, 1e-1], np.full(len(system.pairs), hamiltonian.length))
     with np.errstate(all="ignore"):
