@@ -33,12 +33,13 @@ class _Entry(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Homes:
-    """`search` takes a home or none, and a level."""
+    """`search` begins one, in a home or in none, for a level. `plain` is that in none."""
 
     hamiltonian: Hamiltonian
     choice: Choice
     level: int
     search: Callable[[Home, int], Search]
+    plain: Search
 
     @cached_property
     def _patterns(self) -> Patterns:
@@ -57,13 +58,14 @@ class Homes:
         if not self.choice.are_of_pairs:
             return homes
         fill = _TRUST * patterns.filling(plain.pattern, plain.found.state.energy)[0]
-        top = self.search((), self.level).rough.state.ceiling
+        top = self.plain.rough.state.ceiling
         return [each for each in homes if patterns.least(patterns.at_home(each), fill) < top]
 
     @cached_property
     def _entries(self) -> list[_Entry]:
         """The best search for the lowest level of each pattern. The plain one wins a tie."""
-        plain = self._entry((), search := self.search((), 0), search.rough)
+        search = self.search((), 0) if self.level else self.plain
+        plain = self._entry((), search, search.rough)
         best, shares = {plain.pattern: plain}, self._shares(plain.found)[0]
         for home in self._promising(plain):
             if shares.get(own := self._patterns.at_home(home), 0) > _HELD:
@@ -88,7 +90,7 @@ class Homes:
 
     @cached_property
     def _excited(self) -> Search:
-        return self.search(self._entries[0].home, self.level)
+        return self.search(home, self.level) if (home := self._entries[0].home) else self.plain
 
     @cached_property
     def rough(self) -> Solution:
@@ -108,7 +110,8 @@ class Homes:
                 apart = 0.3 * abs(each.found.state.energy - best.energy)
                 each = self._refined(each, Effort(max(apart, effort.target or 0.0)))
             if each.found.state.ceiling < best.ceiling:
-                entries.insert(0, self._refined(each, effort))
+                again = each._replace(search=self.search(each.home, 0))
+                entries.insert(0, self._refined(again, effort))
             else:
                 entries.append(each)
         return self._with_doubt(entries[0].found, entries)

@@ -98,7 +98,6 @@ def solved_search(
 ) -> Search:
     from mcfqmc.trial.search import search_for  # a soft force need not load it
 
-    @functools.cache
     def search(home: Home, level: int) -> Search:
         return search_for(hamiltonian, level, threshold, spread, memo, bar, home)
 
@@ -107,7 +106,7 @@ def solved_search(
         return plain
     from mcfqmc.trial.homes import Homes
 
-    return Homes(hamiltonian, choice, level, search)
+    return Homes(hamiltonian, choice, level, search, plain)
 
 
 def is_soft(hamiltonian: Hamiltonian) -> bool:
