@@ -51,7 +51,7 @@ def on_solved_pair(hamiltonian):
 
 def assert_derivatives(hamiltonian, model_with, arms, seed):
     system, random = hamiltonian.system, np.random.default_rng(seed)
-    blank = stars.blank(system, 1.3, 6, arms)
+    blank = stars.suited(hamiltonian, 1.3, 6, arms)
     numbers, change = random.normal(0, 0.3, (2, len(stars.parameters(blank))))
     positions = random.normal(size=(3, system.size, system.dimensions))
 
@@ -88,6 +88,18 @@ def test_energies_and_changes_are_those_of_finite_differences(dimensions, specie
 def test_the_same_holds_on_the_solved_pair():
     hamiltonian = mixture(3, (3, 2), 2.5)
     assert_derivatives(hamiltonian, on_solved_pair(hamiltonian), 3, 0)
+
+
+@pytest.mark.parametrize(
+    ("form", "dimensions", "arms"), [(as_series, 1, 5), (as_series, 2, 2), (on_solved_pair, 3, 4)]
+)
+def test_and_for_the_crowded_forms_of_a_three_body_force(form, dimensions, arms):
+    particles = [{"name": "a", "count": 5, "mass_ratio": 1.7}]
+    core = {"form": "gaussian", "strength": 20, "range": 2, "acts_on": "triples"}
+    system = {"dimensions": dimensions, "particles": particles, "hbar2_over_m": 41.47}
+    hamiltonian = hamiltonian_of({"system": system, "potential": [*VOLKOV, core]})
+    assert stars.suited(hamiltonian, 1.0, 6, arms).crowded.size
+    assert_derivatives(hamiltonian, form(hamiltonian), arms, 0)
 
 
 def test_the_cancellation_walk_starts_from_points_that_follow_s():

@@ -20,6 +20,7 @@ class StarForms(NamedTuple):
     species: Array  # (A,)
     pairs: Array  # (kinds, degree + 1), rising powers
     forms: Array  # (species, 2, slots, slots) symmetric, of the numbers and of the vectors
+    crowded: Array  # (2, products) or empty; see `kernels.crowding`
 
 
 class Guide(NamedTuple):
@@ -89,11 +90,11 @@ class Work(NamedTuple):
     potential: Array  # (C, C)
     local: Array  # (4, C) TRIAL χ/ψ, POTENTIAL Vχ/ψ, ENERGY Hχ/ψ and WEIGHT (W + ε) χ/ψ
     couplings: Array  # (n, 3); see `kernels.operators`
-    arms: Array  # (A × slots, ARM_ROWS); see `kernels.stars`
+    arms: Array  # (A × slots, ARM_ROWS); see `kernels.arms`
 
 
 EXPONENT_WIDTH = 10  # at most
-ARM_ROWS = 17
+ARM_ROWS = 24
 LOG_GUIDE, GUIDE_LAPLACIAN = 0, 1
 GUIDE_ENERGY = 1  # a tabled guide gives the spin-free Hψ/ψ in the Laplacian's place
 TRIAL, POTENTIAL, ENERGY, WEIGHT = 0, 1, 2, 3

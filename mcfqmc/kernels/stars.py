@@ -1,86 +1,31 @@
 """The factor exp S: correlations of three particles, at the cost of a sum over pairs.
 
-With y = 1/√(1 + r²/l²), each particle i has *arms* toward each species: numbers a = Σ_j f(r_ij) and
-vectors v = Σ_j f(r_ij) (xᵢ - x_j)/l, where f is y², y⁴, and so on. S is a quadratic form in
-the arms of each particle, plus a polynomial in 1 - 2y for each pair.
-
-The routines read `work.pair` as r, 1/r and the unit vector. They hold three axes, of which those
-past the last dimension are zero.
+S is a quadratic form in the arms of each particle, plus a polynomial in 1 - 2y for each pair; see
+`kernels.arms`. Under a three-body force it also has the forms of `kernels.crowding`.
 """
 
-import math
 from typing import Any
 
 from mcfqmc.arrays import Array
+from mcfqmc.kernels.arms import (
+    END,
+    JACOBIAN,
+    NUMBER,
+    SLOPE,
+    SPARE,
+    VECTOR,
+    add,
+    axes,
+    crossed,
+    dot,
+    first_arm,
+    gather,
+    nearness,
+)
+from mcfqmc.kernels.crowding import add_crowding, crowding_changes
 from mcfqmc.kernels.jit import inline, routine
-from mcfqmc.kernels.layout import ARM_ROWS, StarForms, Work
-from mcfqmc.kernels.simd import Vector, full, lanes, sqrt
-
-# An arm's rows in `Work.arms`: a; v; the derivatives of a and v by the particle's own position; and
-# four that hold first the derivatives of S by a and v, and later L a and L v.
-_NUMBER, _VECTOR, _SLOPE, _JACOBIAN, _SPARE = 0, 1, 4, 7, 13
-_ROOT_TWO = math.sqrt(2)
-
-Triple = tuple[Vector, Vector, Vector]
-
-
-@inline
-def _axes(rows: Array, first: int, d: int) -> Triple:
-    x, zero = lanes(rows), full(0.0)
-    return x[first], x[first + 1] if d > 1 else zero, x[first + 2] if d > 2 else zero
-
-
-@inline
-def _arm(stars: StarForms, centre: int, other: int) -> int:
-    """The row of `Work.arms` of a particle's first arm toward the species of another."""
-    return centre * stars.forms.shape[2] + stars.species[other] * stars.arms
-
-
-@inline
-def _nearness(length: float, r: Vector) -> Vector:
-    return length / sqrt(length**2 + r * r)
-
-
-@inline
-def _dot(arms: Any, one: int, first: int, other: int, second: int, count: int) -> Vector:
-    total = full(0.0)
-    for k in range(count):
-        total += arms[one, first + k] * arms[other, second + k]
-    return total
-
-
-@inline
-def _add(arms: Any, one: int, other: int, row: int, value: Vector, sign: float) -> None:
-    """To the arms at both ends of a pair."""
-    arms[one, row] += value
-    arms[other, row] += sign * value
-
-
-@routine
-def _gather(guide: Any, work: Work) -> None:
-    stars, d, scale = guide.stars, guide.dimensions, 1 / guide.stars.length
-    arms = lanes(work.arms)
-    for arm in range(len(work.arms)):
-        for row in range(ARM_ROWS):
-            arms[arm, row] = 0.0
-    for p in range(len(guide.pairs)):
-        i, j, r = guide.pairs[p, 0], guide.pairs[p, 1], lanes(work.pair)[p, 0]
-        x, y, z = _axes(work.pair[p], 2, d)
-        near = _nearness(stars.length, r)
-        f = lowest = near * near
-        rate = f * r * scale**2
-        for n in range(stars.arms):
-            one, other = _arm(stars, i, j) + n, _arm(stars, j, i) + n
-            slope, own = -(2 + 2 * n) * rate * f, scale * f
-            reach, turn = own * r, scale * r * slope
-            _add(arms, one, other, _NUMBER, f, 1.0)
-            for axis, unit in enumerate((x, y, z)):
-                _add(arms, one, other, _VECTOR + axis, reach * unit, -1.0)
-                _add(arms, one, other, _SLOPE + axis, slope * unit, -1.0)
-                _add(arms, one, other, _JACOBIAN + axis, turn * unit * unit + (axis < d) * own, 1.0)
-            for k, product in enumerate((x * y, x * z, y * z)):
-                _add(arms, one, other, _JACOBIAN + 3 + k, (_ROOT_TWO * turn) * product, 1.0)
-            f *= lowest
+from mcfqmc.kernels.layout import StarForms, Work
+from mcfqmc.kernels.simd import Vector, full, lanes
 
 
 @routine
@@ -95,30 +40,19 @@ def _forms(guide: Any, work: Work) -> tuple[Vector, Vector]:
             by_number, by_x, by_y, by_z = full(0.0), full(0.0), full(0.0), full(0.0)
             for m in range(slots):
                 other, plain, directed = first + m, forms[own, 0, n, m], forms[own, 1, n, m]
-                by_number += plain * arms[other, _NUMBER]
-                by_x += directed * arms[other, _VECTOR]
-                by_y += directed * arms[other, _VECTOR + 1]
-                by_z += directed * arms[other, _VECTOR + 2]
+                by_number += plain * arms[other, NUMBER]
+                by_x += directed * arms[other, VECTOR]
+                by_y += directed * arms[other, VECTOR + 1]
+                by_z += directed * arms[other, VECTOR + 2]
                 if m <= n:
                     count = 1 + (m < n)
-                    bend += count * plain * _dot(arms, one, _SLOPE, other, _SLOPE, 3)
-                    bend += count * directed * _dot(arms, one, _JACOBIAN, other, _JACOBIAN, 6)
+                    bend += count * plain * dot(arms, one, SLOPE, other, SLOPE, 3)
+                    bend += count * directed * dot(arms, one, JACOBIAN, other, JACOBIAN, 6)
             for k, value in enumerate((by_number, by_x, by_y, by_z)):
-                arms[one, _SPARE + k] = value
-            total += _dot(arms, one, _NUMBER, one, _SPARE, 4)
+                arms[one, SPARE + k] = value
+            total += dot(arms, one, NUMBER, one, SPARE, 4)
         laplacian += guide.mobility[i] ** 2 * bend
     return 0.5 * total, laplacian
-
-
-@inline
-def _crossed(
-    d: int, scale: float, r: Vector, rate: Vector, n: int, m: int
-) -> tuple[Vector, Vector]:
-    """∇a_n · ∇a_m and ∇v_n : ∇v_m by the far end of one pair, over f_n f_m."""
-    k, other = 2 + 2 * n, 2 + 2 * m
-    both = (k * other) * (rate * rate)
-    directed = d - (k + other) * (r * rate) + both * (r * r)
-    return both, directed * scale**2
 
 
 @inline
@@ -140,13 +74,16 @@ def add_stars(guide: Any, work: Work) -> tuple[Vector, Vector]:
     """Add ∇S to `work.force`, and return S and ∇²S."""
     stars, d, scale = guide.stars, guide.dimensions, 1 / guide.stars.length
     arms, force = lanes(work.arms), lanes(work.force)
-    _gather(guide, work)
+    gather(guide, work)
     total, laplacian = _forms(guide, work)
+    if stars.crowded.size:
+        value, bend = add_crowding(guide, work)
+        total, laplacian = total + value, laplacian + bend
     for p in range(len(guide.pairs)):
         i, j, kind = guide.pairs[p, 0], guide.pairs[p, 1], guide.pairs[p, 2]
         mi, mj, r = guide.mobility[i], guide.mobility[j], lanes(work.pair)[p, 0]
-        x, y, z = _axes(work.pair[p], 2, d)
-        near = _nearness(stars.length, r)
+        x, y, z = axes(work.pair[p], 2, d)
+        near = nearness(stars.length, r)
         f = lowest = near * near
         rate, place = f * r * scale**2, 1.0 - 2.0 * near
         value, first, half_second = full(0.0), full(0.0), full(0.0)
@@ -159,11 +96,11 @@ def add_stars(guide: Any, work: Work) -> tuple[Vector, Vector]:
         pull_x, pull_y, pull_z = full(0.0), full(0.0), full(0.0)
         si, sj = stars.species[i], stars.species[j]
         for n in range(stars.arms):
-            one, other, k = _arm(stars, i, j) + n, _arm(stars, j, i) + n, 2 + 2 * n
-            by_number = f * (arms[one, _SPARE] + arms[other, _SPARE])
-            by_x = (scale * f) * (arms[one, _SPARE + 1] - arms[other, _SPARE + 1])
-            by_y = (scale * f) * (arms[one, _SPARE + 2] - arms[other, _SPARE + 2])
-            by_z = (scale * f) * (arms[one, _SPARE + 3] - arms[other, _SPARE + 3])
+            one, other, k = first_arm(stars, i, j) + n, first_arm(stars, j, i) + n, 2 + 2 * n
+            by_number = f * (arms[one, SPARE] + arms[other, SPARE])
+            by_x = (scale * f) * (arms[one, SPARE + 1] - arms[other, SPARE + 1])
+            by_y = (scale * f) * (arms[one, SPARE + 2] - arms[other, SPARE + 2])
+            by_z = (scale * f) * (arms[one, SPARE + 3] - arms[other, SPARE + 3])
             by_length = r * (by_x * x + by_y * y + by_z * z)
             pull_x, pull_y, pull_z = pull_x + by_x, pull_y + by_y, pull_z + by_z
             plain, directed = _bends(d, scale, near, rate, k)
@@ -171,7 +108,7 @@ def add_stars(guide: Any, work: Work) -> tuple[Vector, Vector]:
             bend += by_number * plain + by_length * directed
             g, at_i, at_j = lowest * f, sj * stars.arms, si * stars.arms
             for m in range(n + 1):
-                for part, product in enumerate(_crossed(d, scale, r, rate, n, m)):
+                for part, product in enumerate(crossed(d, scale, r, rate, n, m)):
                     weight = mj * mj * stars.forms[si, part, at_i + n, at_i + m]
                     weight += mi * mi * stars.forms[sj, part, at_j + n, at_j + m]
                     laplacian += ((1 + (m < n)) * weight) * (g * product)
@@ -198,23 +135,23 @@ def star_changes(guide: Any, work: Work, out: Array) -> None:
     """After `add_stars`, fill `out` (parameters, 2) with each one's function B, and L B.
 
     Each kind of pair has Σ 1/y, which only a guide's tail takes, and then the Σ T_n(1 - 2y). After
-    those come the products of two arms.
+    those come the products of two arms, plain and then crowded.
     """
     stars, d, scale = guide.stars, guide.dimensions, 1 / guide.stars.length
     arms, terms, slots = lanes(work.arms), lanes(out), stars.forms.shape[2]
     for row in range(len(out)):
         terms[row, 0], terms[row, 1] = 0.0, 0.0
     for arm in range(len(work.arms)):
-        for row in range(_SPARE, ARM_ROWS):
+        for row in range(SPARE, END):
             arms[arm, row] = 0.0
     for p in range(len(guide.pairs)):
         i, j, first = guide.pairs[p, 0], guide.pairs[p, 1], guide.pairs[p, 2] * stars.pairs.shape[1]
         mi, mj, r = guide.mobility[i], guide.mobility[j], lanes(work.pair)[p, 0]
-        units = _axes(work.pair[p], 2, d)
-        a, b = _axes(work.force, i * d, d), _axes(work.force, j * d, d)
+        units = axes(work.pair[p], 2, d)
+        a, b = axes(work.force, i * d, d), axes(work.force, j * d, d)
         drift = mi * a[0] - mj * b[0], mi * a[1] - mj * b[1], mi * a[2] - mj * b[2]
         outward = 2.0 * (drift[0] * units[0] + drift[1] * units[1] + drift[2] * units[2])
-        near, inertia = _nearness(stars.length, r), mi * mi + mj * mj
+        near, inertia = nearness(stars.length, r), mi * mi + mj * mj
         f = lowest = near * near
         rate, z = f * r * scale**2, 1.0 - 2.0 * near
         tail = inertia * _bends(d, scale, near, rate, -1)[0] + rate * outward
@@ -230,16 +167,16 @@ def star_changes(guide: Any, work: Work, out: Array) -> None:
             before, now = now, (value, slope, 2.0 * z * now[2] + 4.0 * now[1] - before[2])
         si, sj = stars.species[i], stars.species[j]
         for n in range(stars.arms):
-            one, other, k = _arm(stars, i, j) + n, _arm(stars, j, i) + n, 2 + 2 * n
+            one, other, k = first_arm(stars, i, j) + n, first_arm(stars, j, i) + n, 2 + 2 * n
             plain, directed = _bends(d, scale, near, rate, k)
-            _add(arms, one, other, _SPARE, f * (inertia * plain - k * rate * outward), 1.0)
+            add(arms, one, other, SPARE, f * (inertia * plain - k * rate * outward), 1.0)
             along = r * (inertia * directed - k * rate * outward)
             for axis in range(3):
                 image = (scale * f) * (along * units[axis] + 2.0 * drift[axis])
-                _add(arms, one, other, _SPARE + 1 + axis, image, -1.0)
+                add(arms, one, other, SPARE + 1 + axis, image, -1.0)
             g, at_i, at_j = 2.0 * lowest * f, sj * stars.arms, si * stars.arms
             for m in range(n + 1):
-                for part, product in enumerate(_crossed(d, scale, r, rate, n, m)):
+                for part, product in enumerate(crossed(d, scale, r, rate, n, m)):
                     both = g * product
                     terms[_form_row(stars, si, part, at_i + n, at_i + m), 1] += mj * mj * both
                     terms[_form_row(stars, sj, part, at_j + n, at_j + m), 1] += mi * mi * both
@@ -252,9 +189,11 @@ def star_changes(guide: Any, work: Work, out: Array) -> None:
                 one, other = i * slots + n, i * slots + m
                 for part in range(2):
                     row, count = _form_row(stars, stars.species[i], part, n, m), 1 + 2 * part
-                    slopes = _JACOBIAN if part else _SLOPE
-                    image = twice * _dot(arms, one, slopes, other, slopes, 3 + 3 * part)
-                    image += _dot(arms, one, part, other, _SPARE + part, count)
-                    image += _dot(arms, other, part, one, _SPARE + part, count)
-                    terms[row, 0] += _dot(arms, one, part, other, part, count)
+                    slopes = JACOBIAN if part else SLOPE
+                    image = twice * dot(arms, one, slopes, other, slopes, 3 + 3 * part)
+                    image += dot(arms, one, part, other, SPARE + part, count)
+                    image += dot(arms, other, part, one, SPARE + part, count)
+                    terms[row, 0] += dot(arms, one, part, other, part, count)
                     terms[row, 1] += image
+    if stars.crowded.size:
+        crowding_changes(guide, work, out)

@@ -210,7 +210,8 @@ def make_plan(
             )
         try:
             pilot = Pilot(spec, model, spread, memo)
-            if plan := _piloted(pilot, found, target, own is brought, extra < most):
+            may_grow = extra < most and not found.solution.is_final
+            if plan := _piloted(pilot, found, target, own is brought, may_grow):
                 return plan
         except BREAKDOWNS as error:
             return broken_down("The pilot run", error, found.threshold)

@@ -24,6 +24,7 @@ class Stars:
     pairs: Array  # (kinds, n) the coefficients of T_1 … T_n
     forms: Array  # (species, 2, products) those of two numbers, and of two vectors
     mean: float = 0.0  # it is taken from S, so that no weight overflows
+    crowded: Array = field(default_factory=lambda: np.zeros((2, 0)))  # like one species' `forms`
 
 
 @dataclass(frozen=True, eq=False)

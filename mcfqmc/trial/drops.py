@@ -38,7 +38,7 @@ def _gain(new: Slopes, old: Slopes) -> float:
 
 def price(growth: Growth, step: Step) -> float:
     """Of `with_stars`, roughly, in seconds."""
-    own = stars.blank(growth.system, 1.0, _DEGREE, _ARMS)
+    own = stars.suited(growth.hamiltonian, 1.0, _DEGREE, _ARMS)
     count = _USUAL_ROUNDS * _POINTS_PER_PARAMETER * len(stars.parameters(own))
     moves = moves_per_point(growth.system) * move_cost(growth.system, of_stars(growth.system, own))
     return count * (moves + step.model.point_cost) * SECONDS_PER_OPERATION
@@ -48,8 +48,9 @@ def with_stars(growth: Growth, step: Step) -> Step:
     """Or `step` itself, if that does about as well."""
     system, spent = growth.system, growth.seconds
     reach = math.exp(np.log(system.distances(step.test.positions)).mean(axis=1) @ step.density)
-    sharpest = float(growth.cores.lengths.max()) if growth.offers.is_walled else math.inf
-    own = stars.blank(system, min(0.85 * reach, sharpest), _DEGREE, _ARMS)
+    size = float(growth.cores.lengths.max())
+    length = min(0.85 * reach, size) if growth.offers.is_walled else stars.length_for(reach, size)
+    own = stars.suited(growth.hamiltonian, length, _DEGREE, _ARMS)
     plain = replace(
         step.trial, rest=growth.guide, terms=Sums(reach, ((),)), coefficients=np.ones(1)
     )

@@ -95,12 +95,12 @@ class GroundSearch:
 
     def _points(self, arms: int, share: int = 1) -> tuple[Points, Points]:
         """To fit on, and to test on."""
-        size = len(stars.parameters(stars.blank(self._guide.system, 1.0, _DEGREE, arms)))
+        size = len(stars.parameters(stars.suited(self._guide.hamiltonian, 1.0, _DEGREE, arms)))
         count = 1024 * share * round((_LEAST_POINTS + _POINTS_PER_PARAMETER * size) / 1024)
         return self._sampler.draw(self._guide, count), self._sampler.draw(self._guide, 3072 * share)
 
     def _fitted(self, length: float, arms: int, points: tuple[Points, Points]) -> Optimised:
-        own = blank = stars.blank(self._guide.system, length, _DEGREE, arms)
+        own = blank = stars.suited(self._guide.hamiltonian, length, _DEGREE, arms)
         fit, check = (
             StarFit.around(self._model_with, own, usual, _STIFFNESS, self._spread)
             for usual in (points[0].positions[:PROBES], points[1].positions[: 2 * PROBES])
@@ -120,8 +120,7 @@ class GroundSearch:
         points = self._points(_ARMS)
         logs = np.log(self._guide.system.distances(points[1].positions)).mean(axis=1)
         reach = math.exp(points[1].weights(self._guide) @ logs)
-        # Around a wide state the functions must still resolve the potential.
-        return self._fitted(0.85 * reach * min(1, 1.5 * self._size / reach) ** 0.6, _ARMS, points)
+        return self._fitted(stars.length_for(reach, 1.5 * self._size), _ARMS, points)
 
     def _richer(self) -> Optimised:
         """With another arm and the best of a few lengths, if that repays its cost."""

@@ -302,7 +302,9 @@ class SolvedSearch:
             best = last if is_gain else best
         if self._system.size == 2:
             return self._sharpened(best, effort)
-        return for_walking(replace(best, contested=max(best.contested, growth.undercut(best))))
+        is_final = self._size >= most or growth.seconds > effort.seconds
+        contested = max(best.contested, growth.undercut(best))
+        return for_walking(replace(best, contested=contested, is_final=is_final))
 
     def on_many_points(self, step: Step) -> Step:
         return self._growth.on_many_points(step)

@@ -58,6 +58,7 @@ class Solution:
     kinetic: float
     contested: float = field(default=0.0, kw_only=True)  # how far below it a rival level may lie
     is_held: bool = field(default=False, kw_only=True)  # together, so it shows no level unbound
+    is_final: bool = field(default=False, kw_only=True)  # no extra round would change it
 
     @property
     def state(self) -> State:

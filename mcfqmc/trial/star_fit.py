@@ -13,7 +13,7 @@ from mcfqmc.trial.newton import Slopes
 from mcfqmc.trial.points import Points
 from mcfqmc.trial.solved import AnyModel
 
-_MOST_TIGHTENINGS = 8
+_MOST_TIGHTENINGS, _MOST_RELIEF = 8, 1e4
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +24,7 @@ class StarFit:
     stiffness: float
     guide_logs: Array  # (probes,) ln ψ without S
     functions: Array  # (parameters, probes) what each multiplies in S
+    cores: Array  # (probes,) a three-body repulsion, whose hole only S can dig
     spread: Spread
 
     @classmethod
@@ -36,9 +37,11 @@ class StarFit:
         spread: Spread,
     ) -> "StarFit":
         """With a probe for each of the `usual` positions."""
-        values, changes = model_with(blank).star_changes(probes.stretched_or_torn(usual))
+        model, places = model_with(blank), probes.stretched_or_torn(usual)
+        values, changes = model.star_changes(places)
+        cores = model.hamiltonian.triple_potential(model.system.distances(places)).clip(0)
         functions = changes[0, ~stars.is_tail(blank)]
-        return cls(model_with, stiffness, values.log_guide, functions, spread)
+        return cls(model_with, stiffness, values.log_guide, functions, cores, spread)
 
     def slopes(self, now: Stars, points: Points) -> Slopes:
         return Slopes.on(self.model_with(now), points, self.spread).only(~stars.is_tail(now))
@@ -58,10 +61,11 @@ class StarFit:
         numbers, (excess, falls) = stars.parameters(now), self._on_probes(now, slopes)
         # The stiffness falls with the variance, so that it never limits a good function.
         share = self.stiffness * min(slopes.state.spread / slopes.scale, 1.0) ** 2 / len(falls)
-        charges = share / (3 + np.minimum(falls, 10)) ** 2
+        usual = share / (3 + np.minimum(falls, 10)) ** 2
+        charges = usual / np.fmin(1 + self.cores / slopes.kinetic, _MOST_RELIEF)
         for _ in range(_MOST_TIGHTENINGS):
             new = numbers + slopes.step(numbers, (excess * charges) @ excess.T, softness)
             if not (is_high := new @ excess > probes.allowed_rise(falls)).any():
                 return replace(stars.with_parameters(now, new), mean=float(new @ slopes.means))
-            charges = charges * np.where(is_high, 30, 1.5)
+            charges = np.where(is_high, 30 * np.maximum(charges, usual), 1.5 * charges)
         return now

@@ -7,6 +7,7 @@ import numpy as np
 
 from mcfqmc.arrays import Array
 from mcfqmc.kernels.layout import StarForms
+from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.physics.system import System
 from mcfqmc.records import Stars
 
@@ -36,34 +37,50 @@ def blank(system: System, length: float, degree: int, arms: int = 0) -> Stars:
     return Stars(length, arms, np.zeros(pairs), np.zeros(forms))
 
 
+def suited(hamiltonian: Hamiltonian, length: float, degree: int, arms: int) -> Stars:
+    """`blank`, with the crowded forms if many like particles have a three-body force."""
+    system, own = hamiltonian.system, blank(hamiltonian.system, length, degree, arms)
+    if len(system.counts) == 1 and system.size > 4 and hamiltonian.terms_on("triples", "chains"):
+        return replace(own, crowded=np.zeros(own.forms.shape[1:]))
+    return own
+
+
+def length_for(reach: float, size: float) -> float:
+    """For a typical distance. Around a wide state it must still resolve a force of that `size`."""
+    return float(0.85 * reach * min(1, size / reach) ** 0.6)
+
+
 def parameters(stars: Stars) -> Array:
-    return np.append(stars.pairs, stars.forms)
+    return np.concatenate([each.ravel() for each in (stars.pairs, stars.forms, stars.crowded)])
 
 
 def with_parameters(stars: Stars, numbers: Array) -> Stars:
-    pairs, forms = np.split(numbers, [stars.pairs.size])
-    return replace(
-        stars, pairs=pairs.reshape(stars.pairs.shape), forms=forms.reshape(stars.forms.shape)
-    )
+    pairs, forms, crowded = np.split(numbers, np.cumsum([stars.pairs.size, stars.forms.size]))
+    pairs, forms = pairs.reshape(stars.pairs.shape), forms.reshape(stars.forms.shape)
+    return replace(stars, pairs=pairs, forms=forms, crowded=crowded.reshape(stars.crowded.shape))
 
 
 def is_tail(stars: Stars) -> Array:
     """Which of the kernel's changes are those of a guide's tail. The rest are the `parameters`."""
     first = np.arange(stars.pairs.shape[1] + 1) == 0
-    return np.append(np.tile(first, len(stars.pairs)), np.zeros(stars.forms.size, bool))
+    forms = np.zeros(stars.forms.size + stars.crowded.size, bool)
+    return np.append(np.tile(first, len(stars.pairs)), forms)
 
 
 def compile_stars(system: System, stars: Stars | None) -> StarForms:
     species = system.species.astype(np.uint32)
     if stars is None:
-        return StarForms(1.0, 0, species, np.zeros((0, 0)), np.zeros((0, 2, 0, 0)))
+        none = np.zeros((0, 0))
+        return StarForms(1.0, 0, species, none, np.zeros((0, 2, 0, 0)), none)
     slots = len(system.counts) * stars.arms
     forms = np.zeros((*stars.forms.shape[:2], slots, slots))
     forms[:, :, np.tri(slots, dtype=bool)] = stars.forms
     pairs = stars.pairs @ to_powers(stars.pairs.shape[1] + 1)[1:]
     pairs[:, 0] -= stars.mean / len(system.pairs)
     forms = forms + forms.swapaxes(2, 3)
-    return StarForms(float(stars.length), int(stars.arms), species, pairs, forms)
+    return StarForms(
+        float(stars.length), int(stars.arms), species, pairs, forms, stars.crowded.copy()
+    )
 
 
 def cost(system: System, stars: Stars | None) -> int:
@@ -71,4 +88,5 @@ def cost(system: System, stars: Stars | None) -> int:
     if stars is None:
         return 0
     pair = 60 + 3 * stars.pairs.shape[1] + 70 * stars.arms + 6 * stars.arms**2
-    return len(system.pairs) * pair + 12 * system.size * (len(system.counts) * stars.arms) ** 2
+    centre = 12 * (len(system.counts) * stars.arms) ** 2 + 25 * stars.crowded.size
+    return len(system.pairs) * (pair + 8 * stars.crowded.size) + system.size * centre

@@ -18,6 +18,7 @@ from mcfqmc.trial.searches import best_search
 from mcfqmc.trial.solution import Effort
 
 _FEW = 4  # bosons, past which most splits are passed over if one particle leaves most easily
+_MANY_CLUSTERS = 16  # of a mixture in which some repel, from which the same is tried
 _REFINING_SECONDS = 40.0
 _POOR = 0.2  # a cluster's doubt over its kinetic energy, past which it is not solved well
 
@@ -39,6 +40,10 @@ def _unevenness(split: Split) -> tuple[int, int]:
     one, other = (dict(zip(each.names, each.counts, strict=True)) for each in split[:2])
     by_species = sum(abs(one.get(name, 0) - other.get(name, 0)) for name in {*one, *other})
     return abs(split.one.size - split.other.size), by_species
+
+
+def _smaller(split: Split) -> int:
+    return min(split.one.size, split.other.size)
 
 
 def _excess(split: Split) -> int:
@@ -77,22 +82,36 @@ class Thresholds:
         return self._lowest(system, precision)
 
     def _evaporation(self, precision: float | None) -> _Channel | None:
-        """Losing one particle, if that costs far less than parting in halves or by species."""
+        """Losing one particle, if that costs far less than parting in halves or by species.
+
+        Where some only repel, a pair may leave too, and what stays must be plainly bound.
+        """
         whole, system = self._whole, self._whole.system
-        if system.trapped or not binding.attracting(whole).all() or whole.limit(0) == math.inf:
+        is_mixed = not binding.attracting(whole).all()
+        if system.trapped or whole.limit(0) == math.inf:
+            return None
+        if is_mixed and (precision or math.prod(n + 1 for n in system.counts) < _MANY_CLUSTERS):
             return None
         every = list(splits(system, True))
-        singles = [each for each in every if min(each.one.size, each.other.size) == 1]
+        losses = [each for each in every if _smaller(each) <= 1 + is_mixed]
         others = [min(every, key=_unevenness)]
         if any(term.between for term in whole.terms):
             others += [each for each in every if not {*each.one.names} & {*each.other.names}]
-        best = min(singles, key=lambda each: self._sum(each, None, False).energy)
+        best = min(losses, key=lambda each: self._sum(each, None, False).energy)
         first = self._sum(best, None, False)
-        for split in set(others) - set(singles):
-            energy = self._sum(split, None, False).energy
-            if not first.energy + 2 * first.error + abs(energy) / system.size < energy:
+        if not self._lies_below(first, [e for e in others if e not in losses], 1 / system.size):
+            return None
+        if is_mixed:
+            rest = max(best[:2], key=lambda each: each.size)
+            further = [each for each in splits(rest, True) if _smaller(each) == 1]
+            if not self._lies_below(self._level(rest, 0, None, False), further, 0.3 / rest.size):
                 return None
         return self._sum(best, precision, False)
+
+    def _lies_below(self, found: _Channel, others: list[Split], share: float) -> bool:
+        """By that share of each one's energy."""
+        energies = (self._sum(each, None, False).energy for each in others)
+        return all(found.energy + 2 * found.error + share * abs(e) < e for e in energies)
 
     def _lowest(self, system: System, precision: float | None) -> _Channel:
         floors = {each: self._floor(each) for each in splits(system, self._whole.is_central)}
