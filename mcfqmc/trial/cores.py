@@ -18,7 +18,7 @@ from mcfqmc.physics.wells import added, pair_problem
 from mcfqmc.trial.contacts import contact_range, trap_size
 from mcfqmc.trial.deltas import deltas
 from mcfqmc.trial.exponents import compile_exponents
-from mcfqmc.trial.jastrow import starting_size
+from mcfqmc.trial.jastrow import is_crowded, starting_size
 from mcfqmc.trial.pair import (
     LINEAR,
     OPEN,
@@ -219,6 +219,12 @@ class Cores:
     def start(self) -> Array:
         """A first rest. Past its peak, u falls only by the pair's share of the binding."""
         system, rows = self.hamiltonian.system, []
+        if (
+            is_crowded(self.hamiltonian)
+            and not self.home
+            and (size := starting_size(self.hamiltonian))
+        ):
+            return self.gaussian(size * math.sqrt(system.size / system.dimensions))
         binding = np.count_nonzero(self.binds[system.pairs[:, 2]])
         for core, binds, contact in zip(self.kinds, self.binds, self.contacts, strict=True):
             share = min(1, (system.size - 1) / binding) * binds

@@ -16,7 +16,7 @@ from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.records import Stars
 from mcfqmc.streams import Spread
 from mcfqmc.trial import stars
-from mcfqmc.trial.jastrow import Jastrow, starting_size
+from mcfqmc.trial.jastrow import Jastrow, is_crowded, starting_size
 from mcfqmc.trial.model import Model
 from mcfqmc.trial.newton import Slopes
 from mcfqmc.trial.optimiser import Optimised, SeriesSearch
@@ -27,22 +27,33 @@ from mcfqmc.trial.solution import Effort, Search, Solution, is_better
 from mcfqmc.trial.star_fit import StarFit
 
 _SPARE_ROUNDS, _ROUND_POINTS = 9, 2048  # each particle adds a round, as its ln ψ has further to go
+_PATIENCE = 3  # rounds
 _SMOOTHING, _STIFFNESS = 1e-4, 1e-2
 _DEGREE, _ARMS = 12, 4
 _LEAST_POINTS, _POINTS_PER_PARAMETER = 1600, 45
 _POOR = 0.03  # the spread over <T>, past which the solved pair does better
+_MOST_FOR_SERIES = 8  # like particles, past which a polynomial beats a good S only on a line
 _SECONDS_FOR_LENGTHS, _SECONDS_FOR_TERMS = 0.3, 1.0  # of walking, that either search is worth
 
 
 def _guide(start: Jastrow, sampler: Sampler, spread: Spread) -> tuple[Jastrow, Slopes] | None:
-    """None if u does not settle, as when nothing is bound."""
+    """None if u does not settle, as when nothing is bound.
+
+    A three-body core leaves so much noise that u never rests. The best of some rounds is taken.
+    """
     hamiltonian, jastrow = start.hamiltonian, start
     system, shape = hamiltonian.system, start.parameters.shape
     blank = stars.blank(system, start.length, shape[1] - 1)
     order = np.roll(np.arange(start.parameters.size).reshape(shape), -1, axis=1).ravel()
+    course: list[tuple[Jastrow, Slopes]] = []
     for _ in range(_SPARE_ROUNDS + system.size):
         model = Model(hamiltonian, replace(jastrow.trial(), stars=blank))
         slopes = Slopes.on(model, sampler.draw(model, _ROUND_POINTS), spread).only(order)
+        if is_crowded(hamiltonian):
+            course.append((jastrow, slopes.only(order % shape[1] < 4)))
+            best = min(course, key=lambda each: each[1].state.ceiling)
+            if all(each is not best for each in course[-_PATIENCE:]):
+                return best
         most = np.full(shape, np.inf)
         most[:, -1] = -0.5 * jastrow.parameters[:, -1]  # ψ must go on falling off
         now, stiffness = jastrow.parameters.ravel(), jastrow.roughness(_SMOOTHING)
@@ -152,12 +163,13 @@ class GroundSearch:
             best = self._richer()
         if is_quick(best, _SECONDS_FOR_TERMS):
             return best
-        is_enough = will_converge(best, effort)
+        is_enough, system = will_converge(best, effort), best.model.system
+        is_good = is_enough and best.state.spread < _POOR * best.kinetic
+        if is_good and min(system.counts) > _MOST_FOR_SERIES and system.dimensions > 1:
+            return best
         if series := self._rivals.series():
             other = series.refined(effort, usual_seconds(best, 1.0))
             if not is_enough and other.state.spread < best.state.spread:
                 return other
             return min(other, best, key=lambda each: usual_seconds(each, 1.0))
-        if is_enough and best.state.spread < _POOR * best.kinetic:
-            return best
-        return self._rivals.solved().refined(effort)
+        return best if is_good else self._rivals.solved().refined(effort)

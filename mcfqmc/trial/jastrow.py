@@ -15,12 +15,30 @@ from mcfqmc.trial.model import pair_exponent, with_slope
 _PARAMETERS = 10
 _LARGEST_CHANGE = 0.5  # the standard deviation of one step's change of ln ψ
 _SERIES_DEGREE = 24
+_HOLE = 2.0  # about the cost of a triple's hole, in units of a pair's ħ²/2μ over the side squared
 _NODES = chebyshev.chebpts1(4 * _SERIES_DEGREE)
 _TO_SERIES = np.linalg.pinv(chebyshev.chebvander(_NODES, _SERIES_DEGREE))
 
 
+def _mean(values: Array, sizes: Array, freedom: int) -> Array:
+    """Of a function on the scan, in Gaussians of so many dimensions that have those rms sizes."""
+    density = radial.SCAN**freedom * np.exp(-0.5 * freedom * (radial.SCAN / sizes[:, None]) ** 2)
+    return np.asarray(density @ values / np.maximum(density.sum(axis=1), 1e-300))
+
+
+def is_crowded(hamiltonian: Hamiltonian) -> bool:
+    """Whether a three-body repulsion sets the size of a free cluster of many particles."""
+    system = hamiltonian.system
+    is_drop = system.size > 4 and not (system.trapped or system.nucleons)
+    return is_drop and radial.scanned(hamiltonian.three_body).max() > 0
+
+
 def starting_size(hamiltonian: Hamiltonian) -> float | None:
-    """The rms pair distance of the Gaussian that the attraction alone favours; None without any."""
+    """The rms pair distance of the Gaussian that the attraction favours; None without any.
+
+    Pair cores are left out, as u has holes for them. A three-body core counts only as far as
+    the kinetic energy that it costs to keep out of it.
+    """
     system, r = hamiltonian.system, radial.SCAN
     kinds, d = range(len(system.kinds)), system.dimensions
     pull = sum(
@@ -30,9 +48,11 @@ def starting_size(hamiltonian: Hamiltonian) -> float | None:
     if not np.any(pull):
         return None
     sizes = hamiltonian.length * np.logspace(-4, 4, 81)
-    density = r**d * np.exp(-0.5 * d * (r / sizes[:, None]) ** 2)
-    potential = density @ pull / np.maximum(density.sum(axis=1), 1e-300)
+    potential = _mean(pull, sizes, d)
     stiffness = np.mean([system.pair_kinetic(kind) for kind in kinds])
+    if is_crowded(hamiltonian):
+        core = radial.scanned(hamiltonian.three_body).clip(0, _HOLE * stiffness / r**2)
+        potential += len(hamiltonian.triples) * _mean(core, sizes, 2 * d)
     kinetic = (system.size - 1) * stiffness * d * d / (4 * sizes**2)
     energy = kinetic + potential
     return float(sizes[np.argmin(energy if energy.min() < 0 else potential / kinetic)])

@@ -14,7 +14,7 @@ from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.physics.wells import Choice, Home, choice_below
 from mcfqmc.streams import Spread
 from mcfqmc.trial.ground import GroundSearch, Rivals
-from mcfqmc.trial.jastrow import starting_size
+from mcfqmc.trial.jastrow import is_crowded, starting_size
 from mcfqmc.trial.linear import FEWEST_POINTS
 from mcfqmc.trial.model import Model
 from mcfqmc.trial.optimiser import SeriesSearch
@@ -22,6 +22,7 @@ from mcfqmc.trial.slow import NEAR, has_heavy_pair
 from mcfqmc.trial.solution import Effort, Search, Solution
 
 _SOFTEST_CORE = 5.0  # e-foldings of a wave inside it
+_MOST_CROWDED = 6  # particles, for whose three-body holes a polynomial is still worth trying
 
 
 def why_no_series(hamiltonian: Hamiltonian) -> str | None:
@@ -78,7 +79,8 @@ def is_clear(found: Solution, level: int, threshold: float) -> bool:
         return state.spread < 0.02 * gap and bool(own and state.floor < own.energy + own.error)
     if state.points < FEWEST_POINTS:
         return False
-    return gap > max(0.1 * abs(state.energy), NEAR * found.kinetic, 10 * found.doubt)
+    share = min(0.1, 0.8 / found.model.system.size)  # one of many takes little with it
+    return gap > max(share * abs(state.energy), NEAR * found.kinetic, 10 * found.doubt)
 
 
 def _choice(hamiltonian: Hamiltonian, search: Search, threshold: float) -> Choice | None:
@@ -149,6 +151,8 @@ def best_search(
 
     @functools.cache
     def series() -> SeriesSearch | None:
+        if is_crowded(hamiltonian) and hamiltonian.system.size > _MOST_CROWDED and not level:
+            return None
         search = SeriesSearch(hamiltonian, level, threshold, spread)
         first = search.rough if is_cluster else search.refined(Effort())
         return search if is_fit(first) else None
