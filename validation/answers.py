@@ -26,6 +26,8 @@ _SOLVERS = {
 
 def solved(store: Store, solver: str, draft: Draft, **settings: float) -> Answer | None:
     """None for a pair that has no such level."""
+    if draft.problem.core and solver != "diffusion":
+        raise ValueError(f"the solver {solver} takes no three-body force")
     question = {"solver": solver, "spec": draft.spec, "length": draft.length, **settings}
     answer = store.answer(question, lambda: _SOLVERS[solver](draft.problem, **settings))
     if answer and (slack := math.comb(draft.size, 2) * sum(term.slack for term in draft.terms)):

@@ -133,7 +133,11 @@ class Draft:
     def problem(self) -> Problem:
         names, forces = [group.name for group in self.groups], []
         among = [(one, other) for one in names for other in names if one <= other]
+        core = None
         for term in self.terms:
+            if term.keys.get("acts_on") == "triples":
+                core = term.keys["strength"], term.keys["range"]
+                continue
             if term.keys.get("acts_on") == "particles":
                 couples = [(n, _ORIGIN.name) for n in names if term.keys.get("species", n) == n]
             else:
@@ -142,4 +146,4 @@ class Draft:
         trapped = any(term.keys.get("acts_on") == "particles" for term in self.terms)
         space = self.hbar2_over_m, self.dimensions, self.length
         groups = self.groups + (_ORIGIN,) * trapped
-        return Problem(groups, tuple(forces), *space, self.angular, self.odd, self.state)
+        return Problem(groups, tuple(forces), *space, self.angular, self.odd, self.state, core)

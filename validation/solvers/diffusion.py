@@ -1,8 +1,9 @@
 """Guided diffusion Monte Carlo for nodeless ground states, extrapolated to a step of zero.
 
-The guide is a product of pair factors, whose tails are fitted first. A step drifts and diffuses all
-particles, with a limited drift and Metropolis's test (Umrigar, Nightingale and Runge's scheme). The
-population is fixed, and what fixing it took from the weights is given back to the estimate.
+The guide is a product of pair factors, and of a hole for each triple under a three-body core. Those
+are fitted first. A step drifts and diffuses all particles, with a limited drift and Metropolis's
+test (Umrigar, Nightingale and Runge's scheme). The population is fixed, and what fixing it took
+from the weights is given back to the estimate.
 """
 
 import math
@@ -19,11 +20,42 @@ _REACH = 25  # of the tables, in units of the problem's length; the guide is zer
 _STEPS = (0.5, 0.4), (0.25, 0.4), (0.1, 1)  # shares of the fitted time step, and of the work
 # Shapes from which the fit starts: nearly the pairs' own states, and tails fit for a liquid.
 _STARTS = np.array([[-1.0, 0.4, 1.0, 0.1, 0.0], [0.7, 0.3, 0.5, 0.7, 1.0]])
+_HOLE = -1.0, 0.5  # the logarithms of its depth, and of its width over the core's range
+_MOVES = 0.5, 0.2, 0.5, 0.2, 0.5, 0.5, 0.3
 _compiled = numba.njit(cache=True, fastmath={"contract", "reassoc", "arcp"}, error_model="numpy")
 
 
 @_compiled
-def _evaluate(x, tables, kinds, spacing, diffusions, gradient):
+def _holes(x, diffusions, core, gradient):
+    """The triples' part of ln G, and of HG/G but for the square of the gradient.
+
+    Each has -depth/(1 + q/width²)², where q is the sum of its squared sides.
+    """
+    strength, reach, depth, width, dimensions = core
+    log = local = 0.0
+    for i in range(len(x)):
+        for j in range(i):
+            for k in range(j):
+                q = weighted = 0.0
+                for c in range(3):
+                    centre = (x[i, c] + x[j, c] + x[k, c]) / 3
+                    for n in (i, j, k):
+                        q += 3 * (x[n, c] - centre) ** 2
+                        weighted += 36 * diffusions[n] * (x[n, c] - centre) ** 2
+                y = 1 / (1 + q / width**2)
+                slope, curve = 2 * depth * y**3 / width**2, -6 * depth * y**4 / width**4
+                log -= depth * y * y
+                local += strength * math.exp(-q / reach**2) - curve * weighted
+                local -= 4 * dimensions * slope * (diffusions[i] + diffusions[j] + diffusions[k])
+                for c in range(3):
+                    centre = (x[i, c] + x[j, c] + x[k, c]) / 3
+                    for n in (i, j, k):
+                        gradient[n, c] += 6 * slope * (x[n, c] - centre)
+    return log, local
+
+
+@_compiled
+def _evaluate(x, tables, kinds, spacing, diffusions, core, gradient):
     """ln G and HG/G at positions (N, 3), and ∇ ln G into `gradient`."""
     log = local = 0.0
     gradient[:] = 0.0
@@ -47,16 +79,19 @@ def _evaluate(x, tables, kinds, spacing, diffusions, gradient):
             gradient[j, 1] -= slope * b
             gradient[j, 2] -= slope * c
             couple += 1
+    if core[0]:
+        holes, energy = _holes(x, diffusions, core, gradient)
+        log, local = log + holes, local + energy
     for i in range(len(x)):
         local -= diffusions[i] * (gradient[i, 0] ** 2 + gradient[i, 1] ** 2 + gradient[i, 2] ** 2)
     return log, local
 
 
 @_compiled
-def _measure(x, tables, kinds, spacing, diffusions):
+def _measure(x, tables, kinds, spacing, diffusions, core):
     values, gradients = np.empty((len(x), 2)), np.empty_like(x)
     for w in range(len(x)):
-        values[w] = _evaluate(x[w], tables, kinds, spacing, diffusions, gradients[w])
+        values[w] = _evaluate(x[w], tables, kinds, spacing, diffusions, core, gradients[w])
     return values, gradients
 
 
@@ -73,8 +108,8 @@ def _walk(rng, x, guide, dimensions, step, steps, centre, cutoff):
 
     Local energies count in the weights only within `cutoff` of `centre`; with 0, G² is sampled.
     """
-    tables, kinds, spacing, diffusions = guide
-    values, gradients = _measure(x, tables, kinds, spacing, diffusions)
+    tables, kinds, spacing, diffusions, core = guide
+    values, gradients = _measure(x, tables, kinds, spacing, diffusions, core)
     history, weights = np.empty((steps, 3)), np.ones(len(x))
     new, ahead, variances = x[0].copy(), x[0].copy(), 2 * step * diffusions
     pulls, widths, accepted = np.empty(len(diffusions)), np.sqrt(variances), 1.0
@@ -88,7 +123,7 @@ def _walk(rng, x, guide, dimensions, step, steps, centre, cutoff):
                     noise = rng.standard_normal()
                     new[i, c] = x[w, i, c] + pulls[i] * gradients[w, i, c] + widths[i] * noise
                     ratio += noise * noise / 2 * (variances[i] > 0)
-            log, local = _evaluate(new, tables, kinds, spacing, diffusions, ahead)
+            log, local = _evaluate(new, tables, kinds, spacing, diffusions, core, ahead)
             for i in range(len(new)):
                 if variances[i] > 0:
                     pull = _pull(ahead, i, variances[i])
@@ -118,7 +153,7 @@ def _walk(rng, x, guide, dimensions, step, steps, centre, cutoff):
 
 
 class _Guides:
-    """The tables of the guide, for the five numbers that shape every pair's tail."""
+    """The tables of the guide, for five numbers that shape each pair's tail and two for a hole."""
 
     def __init__(self, problem: Problem) -> None:
         pairs, kinds = problem.kinds()
@@ -128,7 +163,10 @@ class _Guides:
     def __call__(self, shape: Array, rows: int = _ROWS // 10) -> tuple:
         spacing = _REACH * self.problem.length / rows
         length, count = self.problem.length, len(self.problem.particles)
-        shape = shape.clip((-6, -3, -3, -0.5, -30), (4, 3, 2, 1.5, 30))
+        strength, reach = self.problem.core or (0.0, 1.0)
+        depth, width = np.exp(shape[5:].clip(-4, 2)) if strength else (0.0, 1.0)
+        core = strength, reach, depth, width * reach, self.problem.dimensions
+        shape = shape[:5].clip((-6, -3, -3, -0.5, -30), (4, 3, 2, 1.5, 30))
         decay, onset, sharpness = np.exp(shape[:3]) * (1 / length / count, length, 2)
         tail = Tail(decay, onset, shape[3], shape[4] / count, 2 + sharpness)
         tables = np.zeros((len(self.solved), rows, 5))
@@ -139,7 +177,7 @@ class _Guides:
             log = np.append(0, np.cumsum(slope[1:-1] + slope[:-2])) * spacing / 2
             table[:] = np.array([log, slope[:-1], local[:-1], np.diff(slope), np.diff(local)]).T
             table[-1, 0] -= 1e3
-        return tables, self.kinds, spacing, self.problem.diffusions
+        return tables, self.kinds, spacing, self.problem.diffusions, tuple(map(float, core))
 
     def check(self, x: Array) -> None:
         """The tables hold V only where a pair alone would go. Others may pull it in further."""
@@ -170,10 +208,8 @@ def _fitted(guides: _Guides, shape: Array, x: Array) -> Array:
         strain = max(len(x) * weights @ weights - 2, 0)  # how far the reweighting has gone
         return mean + 0.5 * np.sqrt(weights @ (local - mean) ** 2) + 0.2 * before.std() * strain
 
-    options = {
-        "maxfev": 50,
-        "initial_simplex": shape + np.eye(6, 5, -1) * (0.5, 0.2, 0.5, 0.2, 0.5),
-    }
+    moves = np.eye(len(shape) + 1, len(shape), -1) * _MOVES[: len(shape)]
+    options = {"maxfev": 10 * len(shape), "initial_simplex": shape + moves}
     return optimize.minimize(cost, shape, method="Nelder-Mead", options=options).x
 
 
@@ -184,7 +220,8 @@ def _prepare(guides: _Guides, rng: np.random.Generator, walkers: int) -> tuple[t
     lattice = np.array(list(np.ndindex(*[count] * d)))
     sites = lattice[np.argsort(np.linalg.norm(lattice - 0.7, axis=1), kind="stable")[:count]]
     fits = []
-    for shape in _STARTS:
+    for tail in _STARTS:
+        shape = np.append(tail, _HOLE) if problem.core else tail
         x, step = np.zeros((walkers, count, 3)), 1e-3 * problem.length**2 / problem.diffusions.max()
         x[:, :, :d] = 1.2 * problem.length * (sites + 0.02 * rng.normal(size=(walkers, count, d)))
         for _ in range(4):

@@ -68,7 +68,8 @@ class Problem:
     """One level of particles with pair forces. An outer field is a force from a pinned particle.
 
     `angular` is L, or |M| in two dimensions. `odd` is the parity under inversion, and for M = 0
-    in two dimensions under reflection. `length` is roughly the range of the forces.
+    in two dimensions under reflection. `length` is roughly the range of the forces. `core` is the
+    strength and range of a Gaussian in each triple's three sides, which only diffusion takes.
     """
 
     groups: tuple[Group, ...]
@@ -79,6 +80,7 @@ class Problem:
     angular: int = 0
     odd: bool = False
     state: int = 0
+    core: tuple[float, float] | None = None
 
     @property
     def particles(self) -> list[Group]:
