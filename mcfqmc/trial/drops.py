@@ -24,6 +24,7 @@ from mcfqmc.trial.survey import moves_per_point
 _DEGREE, _ARMS = 12, 4
 _STIFFNESS, _STIFFENING = 0.1, 10
 _MOST_ROUNDS, _USUAL_ROUNDS, _POINTS_PER_PARAMETER = 12, 6, 256
+_PACKED = 0.6  # <T> over the binding, below which atoms with cores keep to their neighbours
 _NEEDED_GAIN = 0.7  # the share of the spread that may be left
 
 
@@ -36,9 +37,14 @@ def _gain(new: Slopes, old: Slopes) -> float:
     return fall / math.hypot(theirs.error, min(ours.error, theirs.error))
 
 
+def _blank(growth: Growth, step: Step, length: float) -> Stars:
+    is_packed = growth.offers.is_walled and step.kinetic < -_PACKED * step.state.energy
+    return stars.suited(growth.hamiltonian, length, _DEGREE, _ARMS, is_packed)
+
+
 def price(growth: Growth, step: Step) -> float:
     """Of `with_stars`, roughly, in seconds."""
-    own = stars.suited(growth.hamiltonian, 1.0, _DEGREE, _ARMS)
+    own = _blank(growth, step, 1.0)
     count = _USUAL_ROUNDS * _POINTS_PER_PARAMETER * len(stars.parameters(own))
     moves = moves_per_point(growth.system) * move_cost(growth.system, of_stars(growth.system, own))
     return count * (moves + step.model.point_cost) * SECONDS_PER_OPERATION
@@ -50,7 +56,7 @@ def with_stars(growth: Growth, step: Step) -> Step:
     reach = math.exp(np.log(system.distances(step.test.positions)).mean(axis=1) @ step.density)
     size = float(growth.cores.lengths.max())
     length = min(0.85 * reach, size) if growth.offers.is_walled else stars.length_for(reach, size)
-    own = stars.suited(growth.hamiltonian, length, _DEGREE, _ARMS)
+    own = _blank(growth, step, length)
     plain = replace(
         step.trial, rest=growth.guide, terms=Sums(reach, ((),)), coefficients=np.ones(1)
     )

@@ -37,10 +37,13 @@ def blank(system: System, length: float, degree: int, arms: int = 0) -> Stars:
     return Stars(length, arms, np.zeros(pairs), np.zeros(forms))
 
 
-def suited(hamiltonian: Hamiltonian, length: float, degree: int, arms: int) -> Stars:
-    """`blank`, with the crowded forms if many like particles have a three-body force."""
+def suited(
+    hamiltonian: Hamiltonian, length: float, degree: int, arms: int, is_packed: bool = False
+) -> Stars:
+    """`blank`, with crowded forms for many like particles that pack or have a three-body force."""
     system, own = hamiltonian.system, blank(hamiltonian.system, length, degree, arms)
-    if len(system.counts) == 1 and system.size > 4 and hamiltonian.terms_on("triples", "chains"):
+    needs_them = is_packed or hamiltonian.terms_on("triples", "chains")
+    if len(system.counts) == 1 and system.size > 4 and needs_them:
         return replace(own, crowded=np.zeros(own.forms.shape[1:]))
     return own
 
