@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mcfqmc.physics.isomers import isomers_of
 from mcfqmc.records import Stars, Sums
 from mcfqmc.trial import stars
 from mcfqmc.trial.exponents import of_stars
@@ -25,6 +26,8 @@ _DEGREE, _ARMS = 12, 4
 _STIFFNESS, _STIFFENING = 0.1, 10
 _MOST_ROUNDS, _USUAL_ROUNDS, _POINTS_PER_PARAMETER = 12, 6, 256
 _PACKED = 0.6  # <T> over the binding, below which atoms with cores keep to their neighbours
+_HARMONIC_POINTS = 2048
+_WILD = 3.0  # times the spread without S
 _NEEDED_GAIN = 0.7  # the share of the spread that may be left
 
 
@@ -67,11 +70,17 @@ def with_stars(growth: Growth, step: Step) -> Step:
     count = _POINTS_PER_PARAMETER * len(stars.parameters(own))
     fit = StarFit.around(model_with, own, step.test.positions[:PROBES], _STIFFNESS, growth.spread)
     best: tuple[Stars, Slopes, Callable[[], None]] | None = None
-    first, idle = growth.survey.marked(), 0
+    first, idle, blank = growth.survey.marked(), 0, own
+    if isomers := isomers_of(growth.hamiltonian):  # with S = 0 chains would melt out of its shape
+        own = fit.matched(own, isomers.lowest.points(_HARMONIC_POINTS, np.random.default_rng(0)))
     for _ in range(_MOST_ROUNDS):
         growth.lead = of_stars(system, own)
         slopes = fit.slopes(own, growth.draw(count, growth.guide))
         growth.seconds += 2 * count * stars.cost(system, own) * SECONDS_PER_OPERATION
+        if not best and own is not blank and not slopes.state.spread < _WILD * step.state.spread:
+            own = blank
+            first()
+            continue
         gain = _gain(slopes, best[1]) if best else math.inf
         if best and not gain > -3:  # S has run away, and the chains with it
             own, slopes, restore = best

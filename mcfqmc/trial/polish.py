@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from mcfqmc.arrays import Array
+from mcfqmc.physics.isomers import isomers_of
 from mcfqmc.records import Words
 from mcfqmc.trial import dressing, exponents, slow
 from mcfqmc.trial.descent import Descent, Tangents
@@ -148,7 +149,8 @@ class Polisher:
         growth = self._growth
         if growth.level and not growth.vocabulary:
             return False
-        if growth.lead and growth.lead.stars and self._system.size > _MOST_WITH_BOTH:
+        is_large = self._system.size > _MOST_WITH_BOTH and not isomers_of(growth.hamiltonian)
+        if growth.lead and growth.lead.stars and is_large:
             return False
         if self._is_dressed:
             return self._system.size > 2

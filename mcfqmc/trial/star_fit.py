@@ -57,14 +57,38 @@ class StarFit:
         return bool(np.any(stars.parameters(now) @ excess > 2 * probes.RISE + falls))
 
     def stepped(self, now: Stars, slopes: Slopes, softness: float) -> Stars:
-        """`now` itself, if no step keeps S down on every probe."""
-        numbers, (excess, falls) = stars.parameters(now), self._on_probes(now, slopes)
+        numbers = stars.parameters(now)
+        return self._held(now, slopes, lambda held: numbers + slopes.step(numbers, held, softness))
+
+    def matched(self, blank: Stars, positions: Array) -> Stars:
+        """The S with which χ² is most like the density of those points, in its slopes.
+
+        That is Hyvärinen's score matching. The mean of each L B must vanish, and is linear in S.
+        """
+
+        def images(numbers: Array) -> Array:
+            model = self.model_with(stars.with_parameters(blank, numbers))
+            return np.asarray(model.star_changes(positions)[1][1].mean(axis=1)[is_own])
+
+        is_own, units = ~stars.is_tail(blank), np.eye(len(stars.parameters(blank)))
+        start, model = images(0 * units[0]), self.model_with(blank)
+        matrix = np.array(list(self.spread(images, units))) - start
+        even = Points(positions, -2 * model.star_changes(positions)[0].log_guide)
+        slopes = self.slopes(blank, even)
+        weight = slopes.scale / model.forces.kinetic
+        return self._held(
+            blank, slopes, lambda held: -np.linalg.solve(matrix + weight * held, start)
+        )
+
+    def _held(self, now: Stars, slopes: Slopes, solve: Callable[[Array], Array]) -> Stars:
+        """What `solve` gives for a stiffness that keeps S down on every probe; or else `now`."""
+        excess, falls = self._on_probes(now, slopes)
         # The stiffness falls with the variance, so that it never limits a good function.
         share = self.stiffness * min(slopes.state.spread / slopes.scale, 1.0) ** 2 / len(falls)
         usual = share / (3 + np.minimum(falls, 10)) ** 2
         charges = usual / np.fmin(1 + self.cores / slopes.kinetic, _MOST_RELIEF)
         for _ in range(_MOST_TIGHTENINGS):
-            new = numbers + slopes.step(numbers, (excess * charges) @ excess.T, softness)
+            new = solve((excess * charges) @ excess.T)
             if not (is_high := new @ excess > probes.allowed_rise(falls)).any():
                 return replace(stars.with_parameters(now, new), mean=float(new @ slopes.means))
             charges = np.where(is_high, 30 * np.maximum(charges, usual), 1.5 * charges)
