@@ -115,19 +115,20 @@ class _Eigenfunction:
         """The depth of φ, and a second one that shows how far it still moves.
 
         φ converges more slowly than the energy, and is upset more by a level that is all noise.
-        Where deeper levels were measured, it goes on for as long as the radius does.
+        Where deeper levels were measured, it goes on for as long as the radius does. Short of that
+        it takes no level whose noise would drown another observable.
         """
         rows, powers = self.by_block[1].shape[1:3]
         if rows > 1:
             return self.energy.depth, max(self.energy.depth - 1, 1)
-        depth, now = 1, self._mixed(1)[:, self.radius]
+        depth, now = 1, self._mixed(1)
         while depth + 4 < powers:
-            following = self._mixed(depth + 2)[:, self.radius]
-            change, noise = abs(following[0] - now[0]), jackknife_error(following - now)
-            if not (
-                change > 2.5 * noise
-                or (depth < self.energy.depth and noise < 0.2 * jackknife_error(now))
-            ):
+            following, errors = self._mixed(depth + 2), jackknife_error(now)
+            changes, noises = abs(following[0] - now[0]), jackknife_error(following - now)
+            is_clear = changes > 2.5 * noises
+            is_drowned = ~is_clear & (noises > 3 * errors + 1e-9 * abs(now[0]))
+            is_quiet = noises[self.radius] < 0.2 * errors[self.radius] and not is_drowned.any()
+            if not (is_clear[self.radius] or (depth < self.energy.depth and is_quiet)):
                 break
             depth, now = depth + 2, following
         return depth, depth + 2
