@@ -105,7 +105,8 @@ class Polisher:
     def follow(self, step: Step) -> None:
         """Bring the guide to the state. With sums it takes the trial's Q, and else a fitted one."""
         growth, own = self._growth, step.trial.exponents
-        if own and not growth.vocabulary and exponents.cost(self._system, own) < _DEAREST_LEAD:
+        is_lowest_sum = not (growth.vocabulary or growth.level)
+        if own and is_lowest_sum and exponents.cost(self._system, own) < _DEAREST_LEAD:
             growth.guide, growth.lead = step.trial.rest, own
             return
         growth.guide = growth.fitted(step, GUIDE_STIFFNESS, False)[0]

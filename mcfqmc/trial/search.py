@@ -21,6 +21,7 @@ from mcfqmc.trial.guiding import for_walking
 from mcfqmc.trial.linear import measured_on
 from mcfqmc.trial.neighbours import has_lost_next
 from mcfqmc.trial.offers import WIDEST
+from mcfqmc.trial.overtones import over_ground
 from mcfqmc.trial.polish import Polisher, is_smoother
 from mcfqmc.trial.settling import ends_search, is_better, is_exact, own_rest, reach_level, settled
 from mcfqmc.trial.shaping import first_shape, reshaped
@@ -37,6 +38,7 @@ _DEFAULT_SHARE = 1e-5  # of the kinetic energy: the error aimed at without a tar
 _FEW_IMAGES = 40  # of a term, past which the first basis is made smaller
 _SLIGHT_GAIN = 0.85  # the share of the walk that a round leaves, above which it counts as a miss
 _FREE_SECONDS = 0.4
+_DEEP = 0.05  # of the kinetic energy: so far below its threshold a level is no halo
 _CLEARING_SECONDS = 40.0  # that it may take to tell a level from its neighbours
 
 
@@ -122,6 +124,14 @@ class SolvedSearch:
         growth = self._growth
         is_bound = step.state.energy - 3 * step.doubt < min(growth.threshold, self._bar)
         return is_bound and not (growth.vocabulary or growth.level or is_exact(step))
+
+    def _takes_ground(self, step: Step) -> bool:
+        """In a soft force a halo does better without the lowest level's S."""
+        growth = self._growth
+        if not growth.level or growth.vocabulary or growth.is_held:
+            return False
+        is_deep = growth.threshold - step.state.energy > _DEEP * step.kinetic
+        return is_deep or (growth.offers.is_walled and not is_spread_out(step, growth.threshold))
 
     def _is_unclear(self, step: Step) -> bool:
         """Whether the level may yet be taken for a neighbour, or for the threshold."""
@@ -265,6 +275,8 @@ class SolvedSearch:
             best = growth.last = drops.with_stars(growth, best)
         if best.shape.exponents and best.shape.exponents.stars:
             best = self._with_terms(best, effort)
+        elif self._takes_ground(best) and self._is_worth(drops.price(growth, best), best, effort):
+            best = self._clarified(over_ground(growth, self._size, best))
         plain = best
         if not growth.is_held and self._is_worth_polishing(best, effort):
             best = self._polished(best, effort)
