@@ -45,10 +45,16 @@ def _blank(growth: Growth, step: Step, length: float) -> Stars:
     return stars.suited(growth.hamiltonian, length, _DEGREE, _ARMS, is_packed)
 
 
+def _points_for(own: Stars) -> int:
+    """Each point costs in proportion to the parameters, and a mixture has very many."""
+    size = len(stars.parameters(own))
+    return _POINTS_PER_PARAMETER * min(size, 40 + size // 4)
+
+
 def price(growth: Growth, step: Step) -> float:
     """Of `with_stars`, roughly, in seconds."""
     own = _blank(growth, step, 1.0)
-    count = _USUAL_ROUNDS * _POINTS_PER_PARAMETER * len(stars.parameters(own))
+    count = _USUAL_ROUNDS * _points_for(own)
     moves = moves_per_point(growth.system) * move_cost(growth.system, of_stars(growth.system, own))
     return count * (moves + step.model.point_cost) * SECONDS_PER_OPERATION
 
@@ -67,7 +73,7 @@ def with_stars(growth: Growth, step: Step) -> Step:
     def model_with(given: Stars) -> SolvedModel:
         return SolvedModel(growth.shared, replace(plain, exponents=of_stars(system, given)))
 
-    count = _POINTS_PER_PARAMETER * len(stars.parameters(own))
+    count = _points_for(own)
     fit = StarFit.around(model_with, own, step.test.positions[:PROBES], _STIFFNESS, growth.spread)
     best: tuple[Stars, Slopes, Callable[[], None]] | None = None
     first, idle, blank = growth.survey.marked(), 0, own
