@@ -62,17 +62,18 @@ def test_weight_in_a_higher_shape_counts_by_the_height_of_its_level():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("count", "harmonic", "zero_point"), [(7, -14.106, 2.4), (8, -16.969, 2.85)]
+    ("count", "harmonic", "zero_point"), [(7, -14.106, 2.4), (8, -16.969, 2.85), (9, -20.709, 3.4)]
 )
 def test_argon_lies_near_the_harmonic_level_of_its_lowest_shape(count, harmonic, zero_point):
     """Six and thirteen atoms lie below it by 4.4% and 3.1% of the zero-point energy.
 
-    For eight the next shape is only 0.08 higher, and the search slips into it.
+    For eight the next shape is only 0.08 higher, and chains that start with S = 0 slip into it.
     """
     result = solved(cluster(count), target_error=0.02)
     error = math.hypot(result.error, result.truncation)
     assert abs(result.energy - harmonic + 0.038 * zero_point) < 0.007 * zero_point + 2 * error
-    assert error < (0.02 if count == 7 else 0.12)
+    assert error < (0.12 if count == 8 else 0.02)
+    assert result.energy < harmonic - 0.025 * zero_point
 
 
 def test_a_three_body_force_gives_three_atoms_a_second_shape():

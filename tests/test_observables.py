@@ -18,6 +18,7 @@ import yaml
 import mcfqmc
 from mcfqmc.analysis.derived import DERIVED, Resampled, adding_up
 from mcfqmc.analysis.pool import Pool
+from mcfqmc.analysis.structure import _Eigenfunction
 from mcfqmc.physics import entries
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.physics.observables import OBSERVABLES, Observables, Scored
@@ -318,3 +319,15 @@ def test_a_result_reads_well_in_a_notebook_with_a_users_text_escaped():
     assert "2.0000 ± 0.0010" in page
     assert str(result).splitlines()[1] == f"  2 {tag}: bosons"
     assert "threshold" not in page + str(result)
+
+
+@pytest.mark.parametrize(("noise", "depth"), [(1e-4, 7), (0.1, 5)])
+def test_the_eigenfunction_stops_before_a_level_that_drowns_an_observable(noise, depth):
+    """The radius, in the first column, is quiet at every depth."""
+    random = np.random.default_rng(0)
+    common, own = (np.vstack([[0, 0], random.normal(size=(32, 2))]) for _ in range(2))
+    found = object.__new__(_Eigenfunction)
+    found.radius, found.energy = 0, SimpleNamespace(depth=9)
+    found.by_block = None, np.zeros((33, 1, 11))
+    found._mixed = lambda n: 1 + 0.01 * common + own * [1e-4 * n, noise * (n > 5)]
+    assert found._depths() == (depth, depth + 2)

@@ -29,8 +29,10 @@ def _mean(values: Array, sizes: Array, freedom: int) -> Array:
 def is_crowded(hamiltonian: Hamiltonian) -> bool:
     """Whether a three-body repulsion sets the size of a free cluster of many particles."""
     system = hamiltonian.system
-    is_drop = system.size > 4 and not (system.trapped or system.nucleons)
-    return is_drop and radial.scanned(hamiltonian.three_body).max() > 0
+    if system.size < 5 or system.trapped or system.nucleons:
+        return False
+    core = hamiltonian.three_body
+    return bool(radial.scanned(core).max() > 0 and radial.limit(core, hamiltonian.length) == 0)
 
 
 def starting_size(hamiltonian: Hamiltonian) -> float | None:
