@@ -76,6 +76,15 @@ def test_argon_lies_near_the_harmonic_level_of_its_lowest_shape(count, harmonic,
     assert result.energy < harmonic - 0.025 * zero_point
 
 
+@pytest.mark.slow
+def test_one_heavier_atom_among_six():
+    """Many of the parameters of its S change nothing. The harmonic level is an upper limit."""
+    spec = cluster(7)
+    spec["system"]["particles"] = [{"name": "a", "count": 6}, {"name": "b", "mass_ratio": 2}]
+    shape, result = isomers(spec).lowest, solved(spec, target_error=0.005)
+    assert 0.03 < (shape.level - result.energy) / shape.zero_point < 0.05
+
+
 def test_a_three_body_force_gives_three_atoms_a_second_shape():
     """The search keeps to the triangle, and the straight chain lies about 0.1 lower."""
     potential = [

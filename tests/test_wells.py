@@ -15,6 +15,9 @@ from tests.helpers import FEW_SEEDS, assert_energy, bosons, solved
 
 TRAP = {"form": "power", "power": 2, "strength": 0.5, "acts_on": "particles"}
 
+CORNELL = {"form": "power", "power": 1, "strength": 0.2}, {"form": "coulomb", "strength": -0.4}
+CORE = {"form": "gaussian", "strength": 5, "range": 1, "acts_on": "triples"}
+
 
 def cluster(count, *potential):
     return {"system": {"particles": count, "hbar2_over_m": 1}, "potential": list(potential)}
@@ -42,6 +45,7 @@ def hamiltonian_of(spec):
         (cluster(5, short(0.55, 0.03), TRAP), 7.0, 1),
         (cluster(5, short(0.2, 0.03), TRAP), 7.0, 0),
         (bosons(4), 0.0, 0),
+        (cluster(7, *CORNELL, CORE), 6.6, 0),  # the funnel inside the core's rim holds no level
     ],
 )
 def test_which_wells_deserve_a_search(spec, energy, homes):

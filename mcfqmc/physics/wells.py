@@ -99,14 +99,27 @@ def _scanned(hamiltonian: Hamiltonian, kind: int) -> Array:
     return np.asarray(np.nan_to_num(v, nan=0.0).clip(-1e250, 1e250))
 
 
+def _is_empty(r: Array, v: Array, kinetic: float, well: Well) -> bool:
+    """Whether a funnel at r = 0 holds no level in space below its rim, by Calogero's bound."""
+    inside = v[r <= well.outer]
+    phase = np.sqrt((inside[-1] - inside).clip(0) / kinetic) @ np.gradient(r)[: len(inside)]
+    return bool(np.all(np.diff(inside) >= 0) and phase < math.pi / 2)
+
+
 @functools.lru_cache(maxsize=64)
 def _of_pairs(hamiltonian: Hamiltonian) -> list[list[Well]]:
     """Each kind's, from the inside out. What lies beyond the last barrier is a well too."""
-    system, r = hamiltonian.system, hamiltonian.length * _RADII
-    return [
-        _wells(r, _scanned(hamiltonian, k), system.pair_kinetic(k) / (len(system.bodies) - 1))
-        for k in range(len(system.kinds))
-    ]
+    system, r, found = hamiltonian.system, hamiltonian.length * _RADII, []
+    for kind in range(len(system.kinds)):
+        v, kinetic = (
+            _scanned(hamiltonian, kind),
+            system.pair_kinetic(kind) / (len(system.bodies) - 1),
+        )
+        first, *others = wells = _wells(r, v, kinetic)
+        if others and system.dimensions == 3 and _is_empty(r, v, kinetic, first):
+            wells = [others[0]._replace(inner=0.0), *others[1:]]
+        found.append(wells)
+    return found
 
 
 def _cloud_energies(hamiltonian: Hamiltonian, sizes: Array) -> Array:

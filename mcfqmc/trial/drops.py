@@ -37,7 +37,7 @@ def _gain(new: Slopes, old: Slopes) -> float:
     fall = theirs.energy - ours.energy + 0.1 * (theirs.spread - ours.spread)
     if ours.spread > 1.5 * theirs.spread:
         return -math.inf
-    return fall / math.hypot(theirs.error, min(ours.error, theirs.error))
+    return fall / (math.hypot(theirs.error, min(ours.error, theirs.error)) + 1e-300)
 
 
 def _blank(growth: Growth, step: Step, length: float) -> Stars:

@@ -72,12 +72,12 @@ class StarFit:
 
         is_own, units = ~stars.is_tail(blank), np.eye(len(stars.parameters(blank)))
         start, model = images(0 * units[0]), self.model_with(blank)
-        matrix = np.array(list(self.spread(images, units))) - start
+        matrix = np.array([images(each) for each in units]) - start
         even = Points(positions, -2 * model.star_changes(positions)[0].log_guide)
         slopes = self.slopes(blank, even)
         weight = slopes.scale / model.forces.kinetic
         return self._held(
-            blank, slopes, lambda held: -np.linalg.solve(matrix + weight * held, start)
+            blank, slopes, lambda held: -np.linalg.lstsq(matrix + weight * held, start)[0]
         )
 
     def _held(self, now: Stars, slopes: Slopes, solve: Callable[[Array], Array]) -> Stars:
