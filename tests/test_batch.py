@@ -34,7 +34,10 @@ pytestmark = pytest.mark.usefixtures("remembered_plans")
 
 
 def run_until_signalled(spec, output, seeds, monkeypatch):
-    """Run in this process, which gets SIGTERM once it has saved that many seeds."""
+    """Run in this process, which gets SIGTERM once it has saved that many seeds.
+
+    On more threads the last seeds could be done by then, and the run would rightly finish.
+    """
     add = Output.add
 
     def add_and_signal(self, run, sample):
@@ -44,7 +47,7 @@ def run_until_signalled(spec, output, seeds, monkeypatch):
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(Output, "add", add_and_signal)
-        mcfqmc.run(spec, output=output, quiet=True)
+        mcfqmc.run(spec, output=output, quiet=True, threads=1)
 
 
 @pytest.mark.parametrize(
