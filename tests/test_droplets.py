@@ -98,6 +98,18 @@ def test_one_that_is_a_gas_of_small_clusters_needs_them_all(monkeypatch):
     assert mixture_threshold(monkeypatch, energy_of)[0] == pytest.approx(-6.2)
 
 
+def test_a_drop_may_lie_above_a_gas_of_one_favoured_cluster(monkeypatch):
+    """Made-up energies, in which twelve lose one particle far more easily than they halve."""
+
+    def solve(_, cluster, *__):
+        energy = -5.0 if cluster.size == 4 else -0.1 * cluster.size**2
+        return {"level": np.array([energy, 1e-4, 1.0])}
+
+    monkeypatch.setattr(Thresholds, "_solve", solve)
+    hamiltonian = hamiltonian_of(droplet(12, (-3.2, 1.0), (1.0, 2.0)))
+    assert Thresholds(hamiltonian, map, forgetful).lowest().energy == pytest.approx(-15)
+
+
 def test_a_search_that_has_spent_its_effort_is_not_asked_for_more():
     search = solved_search(hamiltonian_of(bosons(3)), 0, -0.546, map, forgetful)
     assert search.refined(Effort(1e-6, 0.0)).is_final

@@ -14,6 +14,7 @@ from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.physics.system import System
 from mcfqmc.records import Threshold
 from mcfqmc.streams import Spread
+from mcfqmc.trial.jastrow import is_crowded
 from mcfqmc.trial.searches import best_search
 from mcfqmc.trial.solution import Effort
 
@@ -101,12 +102,22 @@ class Thresholds:
         first = self._sum(best, None, False)
         if not self._lies_below(first, [e for e in others if e not in losses], 1 / system.size):
             return None
+        if is_crowded(whole) and self._gas(every) < first.energy + 2 * first.error:
+            return None
         if is_mixed:
             rest = max(best[:2], key=lambda each: each.size)
             further = [each for each in splits(rest, True) if _smaller(each) == 1]
             if not self._lies_below(self._level(rest, 0, None, False), further, 0.3 / rest.size):
                 return None
         return self._sum(best, precision, False)
+
+    def _gas(self, every: list[Split]) -> float:
+        """Of like particles in small clusters. A three-body core can favour one size of them."""
+        system = self._whole.system
+        small = (min(each[:2], key=lambda part: part.size) for each in every)
+        tried = (each for each in small if len(system.counts) == 1 and 3 * each.size <= system.size)
+        shares = (self._level(each, 0, None, False).energy / each.size for each in tried)
+        return system.size * min(shares, default=0.0)
 
     def _lies_below(self, found: _Channel, others: list[Split], share: float) -> bool:
         """By that share of each one's energy."""
