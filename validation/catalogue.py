@@ -239,7 +239,7 @@ def _nuclei() -> Cases:
     known = _known("-25.93", "Kamada et al., nucl-th/0104057; unconfirmed", 0.02)
     check = _means(radius=(1.485, 0.003, 0.005), P_D=(0.139, 0.001, 0.003))
     # The target is of the energy alone, and the radius needs a longer run than 0.015 MeV does.
-    yield "4He av8p", Case(_realistic(2, 2, "av8p"), known, 0.008, 1800, check=check)
+    yield "4He av8p", Case(_realistic(2, 2, "av8p"), known, 0.005, 1800, check=check)
     for force, energy, error in (("av6p", "-26.162", 0.004), ("n2lo-1.2", "-25.00", 0.01)):
         known = _known(energy, "path integrals, arXiv:2207.07246", error)
         yield f"4He {force}", Case(_realistic(2, 2, force, True), known, 0.015, 1800)
