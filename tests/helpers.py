@@ -11,6 +11,8 @@ from click.testing import CliRunner
 
 import mcfqmc
 from mcfqmc.cli import main
+from mcfqmc.physics.hamiltonian import Hamiltonian
+from mcfqmc.spec import load_spec
 from validation import catalogue
 
 ROOT = Path(__file__).parents[1]
@@ -36,6 +38,10 @@ def bosons(count, potential=VOLKOV, **keys):
 def nucleus(protons, neutrons, potential="minnesota", **keys):
     system = {"nucleons": {"protons": protons, "neutrons": neutrons}, "hbar2_over_m": 41.47}
     return {"system": system, "potential": potential, **keys}
+
+
+def hamiltonian_of(spec):
+    return Hamiltonian.from_spec(load_spec(spec).spec)
 
 
 def write_spec(spec, path="spec.yaml"):

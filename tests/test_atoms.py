@@ -7,10 +7,8 @@ import pytest
 
 from mcfqmc.memo import forgetful
 from mcfqmc.physics import binding
-from mcfqmc.physics.hamiltonian import Hamiltonian
-from mcfqmc.spec.load import load_spec
 from mcfqmc.trial.thresholds import Thresholds
-from tests.helpers import assert_energy, solved
+from tests.helpers import assert_energy, hamiltonian_of, solved
 
 
 def particle(name, charge, mass=math.inf, count=1, **keys):
@@ -25,10 +23,6 @@ def electrons(count):
 def charges(*particles, **keys):
     units = {"energy": "hartree", "length": "bohr"}
     return {"units": units, "system": {"particles": list(particles)}, **keys}
-
-
-def hamiltonian_of(spec):
-    return Hamiltonian.from_spec(load_spec(spec).spec)
 
 
 PULL = [{"form": "gaussian", "strength": -1, "range": 1, "acts_on": "triples"}]

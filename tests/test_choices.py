@@ -6,21 +6,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mcfqmc.memo import forgetful
-from mcfqmc.physics.hamiltonian import Hamiltonian
-from mcfqmc.spec import load_spec
 from mcfqmc.trial import guiding, leaving, search, subsets, thinning
 from mcfqmc.trial.linear import measured_on
 from mcfqmc.trial.search import like_a_gaussian, search_for
 from mcfqmc.trial.solution import Effort
 from mcfqmc.trial.survey import Survey
-from tests.helpers import bosons
+from tests.helpers import bosons, hamiltonian_of
 from validation import catalogue
 
 SEEDS = st.integers(0, 10**6)
-
-
-def hamiltonian_of(spec):
-    return Hamiltonian.from_spec(load_spec(spec).spec)
 
 
 def left_by(columns, targets):

@@ -7,8 +7,6 @@ import numpy as np
 import pytest
 
 from mcfqmc.memo import forgetful
-from mcfqmc.physics.hamiltonian import Hamiltonian
-from mcfqmc.spec import load_spec
 from mcfqmc.trial.cores import Cores
 from mcfqmc.trial.growth import Growth
 from mcfqmc.trial.searches import best_search, solved_search
@@ -17,7 +15,7 @@ from mcfqmc.trial.shaping import first_shape
 from mcfqmc.trial.solution import Effort
 from mcfqmc.trial.solved import Shared
 from mcfqmc.trial.thresholds import Thresholds
-from tests.helpers import assert_energy, bosons, solved
+from tests.helpers import assert_energy, bosons, hamiltonian_of, solved
 
 
 def gaussian(strength, reach, **keys):
@@ -31,10 +29,6 @@ def droplet(count, pair, core, hbar2_over_m=1.0):
 
 def soft_helium(count, core):
     return droplet(count, (-1.227, 10.03), core, 43.281307)
-
-
-def hamiltonian_of(spec):
-    return Hamiltonian.from_spec(load_spec(spec).spec)
 
 
 def test_six_soft_helium_atoms():

@@ -9,9 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mcfqmc.memo import forgetful
-from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.records import SolvedTrial, Sums
-from mcfqmc.spec import load_spec
 from mcfqmc.trial import exponents, metropolis, stars
 from mcfqmc.trial.cores import Cores
 from mcfqmc.trial.ground import GroundSearch
@@ -20,12 +18,8 @@ from mcfqmc.trial.model import Model
 from mcfqmc.trial.searches import best_search, solved_search
 from mcfqmc.trial.solution import Effort
 from mcfqmc.trial.solved import Shared, SolvedModel
-from tests.helpers import FEW_SEEDS, VOLKOV, assert_energy, bosons, solved
+from tests.helpers import FEW_SEEDS, VOLKOV, assert_energy, bosons, hamiltonian_of, solved
 from validation import catalogue
-
-
-def hamiltonian_of(spec):
-    return Hamiltonian.from_spec(load_spec(spec).spec)
 
 
 def mixture(dimensions, counts, mass):

@@ -11,18 +11,12 @@ from scipy import linalg
 
 import mcfqmc
 from mcfqmc.memo import forgetful
-from mcfqmc.physics.hamiltonian import Hamiltonian
-from mcfqmc.spec.load import load_spec
 from mcfqmc.trial import trap
 from mcfqmc.trial.cores import Cores
 from mcfqmc.trial.searches import solved_search
 from mcfqmc.trial.thresholds import Thresholds
-from tests.helpers import FEW_SEEDS, VOLKOV, assert_energy, bosons, nucleus, solved
+from tests.helpers import FEW_SEEDS, VOLKOV, assert_energy, bosons, hamiltonian_of, nucleus, solved
 from validation import catalogue
-
-
-def hamiltonian_of(spec):
-    return Hamiltonian.from_spec(load_spec(spec).spec)
 
 
 def trap_for(spec):

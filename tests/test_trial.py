@@ -15,7 +15,7 @@ from mcfqmc.trial.features import candidates
 from mcfqmc.trial.model import Model, gaussian_trial, pair_exponent
 from mcfqmc.trial.points import Points, with_close_pairs
 from mcfqmc.trial.solution import Effort
-from tests.helpers import VOLKOV, bosons, nucleus
+from tests.helpers import VOLKOV, bosons, hamiltonian_of, nucleus
 
 MIXED = [
     {"name": "a", "count": 2, "mass_ratio": 0.6},
@@ -26,10 +26,6 @@ THREE_BODY = [
     {"form": "gaussian", "strength": 30, "range": 2.5, "acts_on": "triples"},
     {"form": "exponential", "strength": -7, "range": 1.1, "acts_on": "chains"},
 ]
-
-
-def hamiltonian_of(spec):
-    return Hamiltonian.from_spec(load_spec(spec).spec)
 
 
 def in_dimensions(spec, dimensions):

@@ -6,12 +6,10 @@ import numpy as np
 import pytest
 
 from mcfqmc.kernels.simd import to_lanes
-from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.physics.wells import choice_below
-from mcfqmc.spec.load import load_spec
 from mcfqmc.trial.cores import Cores
 from mcfqmc.trial.solved import guide_values, log_guide_at
-from tests.helpers import FEW_SEEDS, assert_energy, bosons, solved
+from tests.helpers import FEW_SEEDS, assert_energy, bosons, hamiltonian_of, solved
 
 TRAP = {"form": "power", "power": 2, "strength": 0.5, "acts_on": "particles"}
 
@@ -31,10 +29,6 @@ def two_wells(count, inner, barrier=25):
 def short(share, width):
     """That share of the pull which first binds a pair."""
     return {"form": "gaussian", "strength": -2.684 * share / width**2, "range": width}
-
-
-def hamiltonian_of(spec):
-    return Hamiltonian.from_spec(load_spec(spec).spec)
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 """The factor exp S: correlations of three particles, at the cost of a sum over pairs.
 
 S is a quadratic form in the arms of each particle, plus a polynomial in 1 - 2y for each pair; see
-`kernels.arms`. Under a three-body force it also has the forms of `kernels.crowding`.
+`kernels.arms`. It may also have the forms of `kernels.crowding`.
 """
 
 from typing import Any

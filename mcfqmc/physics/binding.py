@@ -52,10 +52,9 @@ def attracting(hamiltonian: Hamiltonian) -> Array:
 
 def _plainly_binds(problem: RadialProblem, length: float) -> bool:
     """Whether some Gaussian is bound, by more than so rough an integral could be wrong."""
-    r, d, sizes = radial.SCAN, problem.dimensions, length * np.geomspace(0.1, 10, 13)
-    density = r**d * np.exp(-0.5 * d * (r / sizes[:, None]) ** 2)
+    d, sizes = problem.dimensions, length * np.geomspace(0.1, 10, 13)
     potential = radial.scanned(problem.potential) - problem.limit
-    mean = density @ (potential + 0.1 * np.abs(potential)) / density.sum(axis=1)
+    mean = radial.in_clouds(potential + 0.1 * np.abs(potential), sizes, d)
     return bool(np.any(mean + problem.kinetic * d * d / (4 * sizes**2) < 0))
 
 

@@ -31,6 +31,12 @@ def natural_length(functions: Sequence[Radial], kinetic: float) -> float:
     return _range(functions, kinetic)
 
 
+def in_clouds(values: Array, sizes: Array, freedom: int, r: Array = SCAN) -> Array:
+    """The means of a function at `r`, in Gaussians of so many dimensions and those rms sizes."""
+    density = r**freedom * np.exp(-0.5 * freedom * (r / sizes[:, None]) ** 2)
+    return np.asarray(density @ values / np.maximum(density.sum(axis=1), 1e-300))
+
+
 def best_cloud(function: Radial, kinetic: float) -> float:
     """Roughly the size of a pair's lowest state, or of the force's range if nothing is bound."""
     with np.errstate(all="ignore"):

@@ -106,20 +106,19 @@ def _is_empty(r: Array, v: Array, kinetic: float, well: Well) -> bool:
     return bool(np.all(np.diff(inside) >= 0) and phase < math.pi / 2)
 
 
+def _of_kind(hamiltonian: Hamiltonian, kind: int) -> list[Well]:
+    system, r, v = hamiltonian.system, hamiltonian.length * _RADII, _scanned(hamiltonian, kind)
+    kinetic = system.pair_kinetic(kind) / (len(system.bodies) - 1)
+    wells = _wells(r, v, kinetic)
+    if len(wells) > 1 and system.dimensions == 3 and _is_empty(r, v, kinetic, wells[0]):
+        return [wells[1]._replace(inner=0.0), *wells[2:]]
+    return wells
+
+
 @functools.lru_cache(maxsize=64)
 def _of_pairs(hamiltonian: Hamiltonian) -> list[list[Well]]:
     """Each kind's, from the inside out. What lies beyond the last barrier is a well too."""
-    system, r, found = hamiltonian.system, hamiltonian.length * _RADII, []
-    for kind in range(len(system.kinds)):
-        v, kinetic = (
-            _scanned(hamiltonian, kind),
-            system.pair_kinetic(kind) / (len(system.bodies) - 1),
-        )
-        first, *others = wells = _wells(r, v, kinetic)
-        if others and system.dimensions == 3 and _is_empty(r, v, kinetic, first):
-            wells = [others[0]._replace(inner=0.0), *others[1:]]
-        found.append(wells)
-    return found
+    return [_of_kind(hamiltonian, kind) for kind in range(len(hamiltonian.system.kinds))]
 
 
 def _cloud_energies(hamiltonian: Hamiltonian, sizes: Array) -> Array:
@@ -131,8 +130,7 @@ def _cloud_energies(hamiltonian: Hamiltonian, sizes: Array) -> Array:
         v = v - far if math.isfinite(far) else v
         total += count * np.where(v < 0, _HOPE * v, v * (far == math.inf) * (r > r[np.argmin(v)]))
         kinetic += count * system.pair_kinetic(kind) * d * d / (2 * system.size)
-    density = r**d * np.exp(-0.5 * d * (r / sizes[:, None]) ** 2)
-    return np.asarray(kinetic / sizes**2 + density @ total / density.sum(axis=1))
+    return np.asarray(kinetic / sizes**2 + radial.in_clouds(total, sizes, d, r))
 
 
 @functools.lru_cache(maxsize=64)

@@ -1,5 +1,6 @@
 """The guide's own parameters: a first guess, and a fit of ψ² to a given density."""
 
+import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,12 +21,7 @@ _NODES = chebyshev.chebpts1(4 * _SERIES_DEGREE)
 _TO_SERIES = np.linalg.pinv(chebyshev.chebvander(_NODES, _SERIES_DEGREE))
 
 
-def _mean(values: Array, sizes: Array, freedom: int) -> Array:
-    """Of a function on the scan, in Gaussians of so many dimensions that have those rms sizes."""
-    density = radial.SCAN**freedom * np.exp(-0.5 * freedom * (radial.SCAN / sizes[:, None]) ** 2)
-    return np.asarray(density @ values / np.maximum(density.sum(axis=1), 1e-300))
-
-
+@functools.lru_cache(maxsize=64)
 def is_crowded(hamiltonian: Hamiltonian) -> bool:
     """Whether a three-body repulsion sets the size of a free cluster of many particles."""
     system = hamiltonian.system
@@ -50,11 +46,11 @@ def starting_size(hamiltonian: Hamiltonian) -> float | None:
     if not np.any(pull):
         return None
     sizes = hamiltonian.length * np.logspace(-4, 4, 81)
-    potential = _mean(pull, sizes, d)
+    potential = radial.in_clouds(pull, sizes, d)
     stiffness = np.mean([system.pair_kinetic(kind) for kind in kinds])
     if is_crowded(hamiltonian):
         core = radial.scanned(hamiltonian.three_body).clip(0, _HOLE * stiffness / r**2)
-        potential += len(hamiltonian.triples) * _mean(core, sizes, 2 * d)
+        potential += len(hamiltonian.triples) * radial.in_clouds(core, sizes, 2 * d)
     kinetic = (system.size - 1) * stiffness * d * d / (4 * sizes**2)
     energy = kinetic + potential
     return float(sizes[np.argmin(energy if energy.min() < 0 else potential / kinetic)])

@@ -28,7 +28,7 @@ _MOST_STEPS, _USUAL_STEPS = 20, 8
 _LONGEST = 0.6  # of a step, as `Descent.length` measures it
 _LEAST_KEPT = 0.3  # of the points that carry the state, after a step
 _LEAD_DEGREE = 4
-_MOST_WITH_BOTH = 7  # particles, past which triangles cost more than they add to S
+_MOST_WITH_BOTH = 7  # particles, past which triangles repay their cost only in a rigid cluster
 _DEAREST_LEAD = 100_000  # operations, which every move of a chain pays
 
 

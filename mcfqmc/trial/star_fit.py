@@ -66,15 +66,15 @@ class StarFit:
         That is Hyvärinen's score matching. The mean of each L B must vanish, and is linear in S.
         """
 
-        def images(numbers: Array) -> Array:
-            model = self.model_with(stars.with_parameters(blank, numbers))
-            return np.asarray(model.star_changes(positions)[1][1].mean(axis=1)[is_own])
+        def images(changes: Array) -> Array:
+            return np.asarray(changes[1].mean(axis=1)[~stars.is_tail(blank)])
 
-        is_own, units = ~stars.is_tail(blank), np.eye(len(stars.parameters(blank)))
-        start, model = images(0 * units[0]), self.model_with(blank)
-        matrix = np.array([images(each) for each in units]) - start
-        even = Points(positions, -2 * model.star_changes(positions)[0].log_guide)
-        slopes = self.slopes(blank, even)
+        model = self.model_with(blank)
+        values, changes = model.star_changes(positions)
+        start = images(changes)
+        moved = (self.model_with(stars.with_parameters(blank, e)) for e in np.eye(len(start)))
+        matrix = np.array([images(each.star_changes(positions)[1]) for each in moved]) - start
+        slopes = self.slopes(blank, Points(positions, -2 * values.log_guide))
         weight = slopes.scale / model.forces.kinetic
         return self._held(
             blank, slopes, lambda held: -np.linalg.lstsq(matrix + weight * held, start)[0]

@@ -43,8 +43,8 @@ def _unevenness(split: Split) -> tuple[int, int]:
     return abs(split.one.size - split.other.size), by_species
 
 
-def _smaller(split: Split) -> int:
-    return min(split.one.size, split.other.size)
+def _smaller(split: Split) -> System:
+    return min(split[:2], key=lambda each: each.size)
 
 
 def _excess(split: Split) -> int:
@@ -94,7 +94,7 @@ class Thresholds:
         if is_mixed and (precision or math.prod(n + 1 for n in system.counts) < _MANY_CLUSTERS):
             return None
         every = list(splits(system, True))
-        losses = [each for each in every if _smaller(each) <= 1 + is_mixed]
+        losses = [each for each in every if _smaller(each).size <= 1 + is_mixed]
         others = [min(every, key=_unevenness)]
         if any(term.between for term in whole.terms):
             others += [each for each in every if not {*each.one.names} & {*each.other.names}]
@@ -106,7 +106,7 @@ class Thresholds:
             return None
         if is_mixed:
             rest = max(best[:2], key=lambda each: each.size)
-            further = [each for each in splits(rest, True) if _smaller(each) == 1]
+            further = [each for each in splits(rest, True) if _smaller(each).size == 1]
             if not self._lies_below(self._level(rest, 0, None, False), further, 0.3 / rest.size):
                 return None
         return self._sum(best, precision, False)
@@ -114,8 +114,9 @@ class Thresholds:
     def _gas(self, every: list[Split]) -> float:
         """Of like particles in small clusters. A three-body core can favour one size of them."""
         system = self._whole.system
-        small = (min(each[:2], key=lambda part: part.size) for each in every)
-        tried = (each for each in small if len(system.counts) == 1 and 3 * each.size <= system.size)
+        if len(system.counts) > 1:
+            return 0.0
+        tried = (each for each in map(_smaller, every) if 3 * each.size <= system.size)
         shares = (self._level(each, 0, None, False).energy / each.size for each in tried)
         return system.size * min(shares, default=0.0)
 
