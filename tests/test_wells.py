@@ -88,3 +88,14 @@ def test_a_trap_does_not_hide_a_cluster_behind_its_gas():
     free = solved(cluster(3, pull), target_error=0.02)
     trapped = solved(cluster(3, pull, TRAP), target_error=0.1)
     assert_energy(trapped, free.energy + 1.5 + 1.5 * free.rms_radius**2, 0.15, free.error)
+
+
+@pytest.mark.slow
+def test_a_tail_in_the_outer_wells_of_a_lattice_is_not_their_level():
+    """The first excited level has a fermion on either side. It is from a basis of 48 orbitals."""
+    pair = {"name": "a", "count": 2, "statistics": "fermion", "total_spin": 1}
+    lattice = {"form": "formula", "expression": "0.116*r^2 + 3.44*sin(r)^2", "acts_on": "particles"}
+    spec = cluster([pair], lattice, {"form": "formula", "expression": "0.828 / sqrt(r^2 + 1)"})
+    spec["system"]["dimensions"] = 1
+    result = solved(spec, parity="odd", state=1, target_error=0.001, **FEW_SEEDS)
+    assert abs(result.energy - 4.693207) < 3 * math.hypot(result.error, result.truncation)

@@ -8,7 +8,6 @@ no warning.
 """
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from validation.campaign import Entry
 from validation.common import finish
 from validation.drafts import Draft, short, spread
 from validation.judging import Case
-from validation.solvers.model import Group
+from validation.solvers.model import Answer, Group
 from validation.store import Store
 
 _SIZES = (3, 4, 3, 5, 3, 4)
@@ -73,8 +72,9 @@ def _forces(rng: np.random.Generator, draft: Draft, force: str, boost: float) ->
     return terms
 
 
-def _case(store: Store, seed: int, index: int, size: int, force: str, level: Draft) -> Case:
-    rng = np.random.default_rng([seed, index])
+def _drawn(
+    store: Store, rng: np.random.Generator, size: int, force: str, level: Draft
+) -> tuple[Draft, Answer]:
     for attempt in range(40):
         draft = replace(
             level,
@@ -94,24 +94,30 @@ def _case(store: Store, seed: int, index: int, size: int, force: str, level: Dra
         except ArithmeticError:  # there is no reference, and mcfqmc has not yet seen the case
             continue
         if answer.error < 3e-3 * abs(answer.energy):
-            return Case.drawn(draft.spec, answer, 5e-5)
-    raise RuntimeError(f"no draw of case {index} was bound")
+            return draft, answer
+    raise RuntimeError(f"no draw of {size} particles with the force {force} was bound")
+
+
+def entry(store: Store, seed: int, index: int, size: int, state: int, share: float) -> Entry:
+    """The index picks the force and the symmetry. The target is that share of |E| or of ⟨T⟩."""
+    force = "confined" if size == 5 else _FORCES[index % len(_FORCES)]
+    dimensions, angular, odd = _STATES[index % len(_STATES)]
+    odd &= (size, dimensions, angular) != (3, 3, 0)  # two vectors have no such state
+    level = Draft((), (), 1.0, dimensions, 1.0, angular, odd, state)
+
+    def case() -> Case:
+        draft, answer = _drawn(store, np.random.default_rng([seed, index]), size, force, level)
+        return Case.drawn(draft.spec, answer, share)
+
+    name = f"{index:02d} {force} A={size} d={dimensions} L={angular} {('even', 'odd')[odd]}"
+    return f"{name} state={state}", case
 
 
 def entries(store: Store, seed: int) -> list[Entry]:
-    found = []
-    for index in range(60):
-        size = _SIZES[index % len(_SIZES)]
-        force = "confined" if size == 5 else _FORCES[index % len(_FORCES)]
-        dimensions, angular, odd = _STATES[index % len(_STATES)]
-        odd &= (size, dimensions, angular) != (3, 3, 0)  # two vectors have no such state
-        state = int(index % 7 in (2, 4, 6) and size < 5)
-        level = Draft((), (), 1.0, dimensions, 1.0, angular, odd, state)
-        name = f"{index:02d} {force} A={size} d={dimensions} L={angular} {('even', 'odd')[odd]}"
-        found.append(
-            (f"{name} state={state}", partial(_case, store, seed, index, size, force, level))
-        )
-    return found
+    return [
+        entry(store, seed, index, size, int(index % 7 in (2, 4, 6) and size < 5), 5e-5)
+        for index, size in enumerate(10 * _SIZES)
+    ]
 
 
 def main() -> None:

@@ -80,12 +80,14 @@ class Homes:
     def _with_doubt(self, found: Solution, entries: Sequence[_Entry]) -> Solution:
         """How far it may lie above the level, if a pattern that it lacks comes before it."""
         energy, shares, lows = found.state.energy, self._shares(found), {}
-        # A level that is spread over patterns shows that the basis lets single pairs pass.
-        if self.choice.are_of_pairs and max(shares[0].values()) > 1 - _HELD:
+        # A lowest level that is spread over patterns shows that the basis lets single pairs pass.
+        if self.choice.are_of_pairs and (self.level or max(shares[0].values()) > 1 - _HELD):
             filling = self._patterns.filling(entries[0].pattern, found.states[0].energy)
             lows = self._patterns.energies(*filling)
         lows |= {each.pattern: each.floor for each in entries}
-        lacking = (low for p, low in lows.items() if all(s.get(p, 0) < _SEEN for s in shares))
+        # A basis can give a level its tail in a pattern, and still lack that pattern's own level.
+        least = _HELD if self.level else _SEEN
+        lacking = (low for p, low in lows.items() if all(s.get(p, 0) < least for s in shares))
         return replace(found, contested=max(energy - min(lacking, default=energy), found.contested))
 
     @cached_property
