@@ -165,3 +165,11 @@ def test_a_series_that_ends_above_the_threshold_gives_way_to_the_solved_pair(mon
     found = search.refined(Effort.toward(0.01))
     assert isinstance(found.model, SolvedModel)
     assert found.state.energy == pytest.approx(-8.465, abs=0.02)
+
+
+def test_s_does_not_draw_a_chain_through_its_finite_cores():
+    """The reference is from diffusion."""
+    morse = {"form": "morse", "depth": 0.04494, "exponent": 0.7663, "minimum": 4.592}
+    system = {"dimensions": 1, "particles": 6, "hbar2_over_m": 0.01607}
+    result = solved({"system": system, "potential": [morse]}, target_error=1.4e-5, **FEW_SEEDS)
+    assert_energy(result, -0.14488, 2e-5, 0.00015)

@@ -74,7 +74,8 @@ def with_stars(growth: Growth, step: Step) -> Step:
         return SolvedModel(growth.shared, replace(plain, exponents=of_stars(system, given)))
 
     count = _points_for(own)
-    fit = StarFit.around(model_with, own, step.test.positions[:PROBES], _STIFFNESS, growth.spread)
+    usual, is_walled = step.test.positions[:PROBES], growth.offers.is_walled
+    fit = StarFit.around(model_with, own, usual, _STIFFNESS, growth.spread, is_walled)
     best: tuple[Stars, Slopes, Callable[[], None]] | None = None
     first, idle, blank = growth.survey.marked(), 0, own
     if isomers := isomers_of(growth.hamiltonian):  # with S = 0 chains would melt out of its shape

@@ -72,6 +72,15 @@ def stretched_or_torn(usual: Array) -> Array:
     return np.where(is_torn, usual + leaves[..., None] * away * usual.std(), usual * scales)
 
 
+def collapsed(usual: Array) -> Array:
+    """The same, with three or more particles drawn to one of them, through any finite core."""
+    random, (count, size, _) = np.random.default_rng(0), usual.shape
+    distances = np.linalg.norm(usual - usual[:, :1], axis=2)
+    is_drawn = distances.argsort(axis=1).argsort(axis=1) < random.integers(3, size + 1, (count, 1))
+    scales = np.exp(random.uniform(-4, -1, (count, 1, 1)))
+    return np.where(is_drawn[..., None], usual[:, :1] + scales * (usual - usual[:, :1]), usual)
+
+
 def scattered(usual: Array) -> Array:
     """The same, with every particle moved on its own. No stretch empties an atom's inner shell."""
     random, size = np.random.default_rng(0), np.sqrt(usual.var(axis=1).mean())

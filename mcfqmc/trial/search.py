@@ -51,12 +51,6 @@ def _has_fallen(new: Step, old: Step, effort: Effort) -> bool:
     return gain > max(noise, effort.target or 0) and is_better(new, old)
 
 
-def _is_less_contested(new: Step, old: Step) -> bool:
-    """A much better basis may only be the first to see a neighbour, which both have."""
-    is_surer = new.contested + new.doubt < old.contested + old.doubt
-    return is_surer or is_smoother(new.state, old.state, 0.7)
-
-
 def _error(step: Step, effort: Effort) -> float:
     return effort.target or _DEFAULT_SHARE * step.kinetic
 
@@ -331,8 +325,8 @@ class SolvedSearch:
             share = walk_seconds(last, 1.0) / (walk_seconds(best, 1.0) or math.inf)
             share *= is_worth and not self._is_unclear(best)
             is_gain = share < 1 and is_better(last, best)
-            if best.contested + best.doubt < 2 * max(best.contested, last.contested):
-                is_gain, share = _is_less_contested(last, best), 0.0
+            if (doubt := best.contested + best.doubt) < 2 * max(best.contested, last.contested):
+                is_gain, share = last.contested + last.doubt < doubt, 0.0
             is_gain &= not (growth.is_held and is_spread_out(last, growth.threshold))
             self._is_falling &= _has_fallen(last, best, effort)
             misses += not is_gain or share > _SLIGHT_GAIN

@@ -25,6 +25,7 @@ class StarFit:
     guide_logs: Array  # (probes,) ln ψ without S
     functions: Array  # (parameters, probes) what each multiplies in S
     cores: Array  # (probes,) a three-body repulsion, whose hole only S can dig
+    is_charged: Array  # (probes,) whether S pays for its size there, and not only for a rise
     spread: Spread
 
     @classmethod
@@ -35,13 +36,17 @@ class StarFit:
         usual: Array,
         stiffness: float,
         spread: Spread,
+        is_walled: bool = False,
     ) -> "StarFit":
-        """With a probe for each of the `usual` positions."""
+        """With a probe for each of the `usual` positions, and another inside any walls."""
         model, places = model_with(blank), probes.stretched_or_torn(usual)
+        if is_walled:
+            places = np.concatenate([places, probes.collapsed(usual)])
+        is_charged = np.arange(len(places)) < len(usual)
         values, changes = model.star_changes(places)
         cores = model.hamiltonian.triple_potential(model.system.distances(places)).clip(0)
         functions = changes[0, ~stars.is_tail(blank)]
-        return cls(model_with, stiffness, values.log_guide, functions, cores, spread)
+        return cls(model_with, stiffness, values.log_guide, functions, cores, is_charged, spread)
 
     def slopes(self, now: Stars, points: Points) -> Slopes:
         return Slopes.on(self.model_with(now), points, self.spread).only(~stars.is_tail(now))
@@ -84,9 +89,9 @@ class StarFit:
         """What `solve` gives for a stiffness that keeps S down on every probe; or else `now`."""
         excess, falls = self._on_probes(now, slopes)
         # The stiffness falls with the variance, so that it never limits a good function.
-        share = self.stiffness * min(slopes.state.spread / slopes.scale, 1.0) ** 2 / len(falls)
-        usual = share / (3 + np.minimum(falls, 10)) ** 2
-        charges = usual / np.fmin(1 + self.cores / slopes.kinetic, _MOST_RELIEF)
+        share = self.stiffness * min(slopes.state.spread / slopes.scale, 1.0) ** 2
+        usual = share / self.is_charged.sum() / (3 + np.minimum(falls, 10)) ** 2
+        charges = self.is_charged * usual / np.fmin(1 + self.cores / slopes.kinetic, _MOST_RELIEF)
         for _ in range(_MOST_TIGHTENINGS):
             new = solve((excess * charges) @ excess.T)
             if not (is_high := new @ excess > probes.allowed_rise(falls)).any():
