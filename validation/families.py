@@ -147,7 +147,7 @@ _FORCES: dict[str, Callable[[_Dice], list[Term]]] = {
     "table": _tables,
 }
 FAMILIES = (*_FORCES, "coulomb", "break-up")
-_CORED = ("morse", "lennard-jones", "dispersion")
+CORED = ("morse", "lennard-jones", "dispersion")
 _SMOOTH = ("gaussian", "yukawa", "trap", "table", "coulomb")
 
 
@@ -169,7 +169,7 @@ def kind_of(index: int, pair: bool) -> Kind:
     state = place in (2, 7) or (place == 6 and family in _SMOOTH)
     # Hard cores on a line keep their order, and unlike particles would have several.
     return Kind(
-        family, size, dimensions, unequal and (dimensions > 1 or family not in _CORED), +state
+        family, size, dimensions, unequal and (dimensions > 1 or family not in CORED), +state
     )
 
 

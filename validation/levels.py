@@ -14,11 +14,18 @@ import numpy as np
 from validation import campaign, judging, symmetries
 from validation.campaign import Entry
 from validation.common import finish
-from validation.families import Kind, draw, kind_of
+from validation.families import CORED, Kind, draw, kind_of
 from validation.judging import Case
 from validation.store import Store
 
 _COUNT, _SHARE = 30, 1e-4
+
+
+def _raised(kind: Kind, state: int) -> Kind:
+    """Three particles with cores bind few levels, and fewest on a line."""
+    if kind.family in CORED:
+        return replace(kind, size=3, state=min(state, 4), dimensions=max(kind.dimensions, 2))
+    return replace(kind, size=3, state=state)
 
 
 def _with_potentials(store: Store, seed: int) -> list[Entry]:
@@ -27,8 +34,8 @@ def _with_potentials(store: Store, seed: int) -> list[Entry]:
         return Case.drawn(draft.spec, answer, _SHARE)
 
     usual = (kind_of(index, pair=False) for index in range(2 * _COUNT))
-    kinds = [each for each in usual if each.family != "break-up"][:_COUNT]
-    kinds = [replace(each, size=3, state=2 + n % 5) for n, each in enumerate(kinds)]
+    kinds = [each for each in usual if each.family not in ("break-up", "coulomb")][:_COUNT]
+    kinds = [_raised(each, 2 + n % 5) for n, each in enumerate(kinds)]
     return [(f"p{n:02d} {kind}", partial(case, kind, n)) for n, kind in enumerate(kinds)]
 
 

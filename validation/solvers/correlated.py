@@ -257,9 +257,9 @@ def stages(problem: Problem, effort: float, tolerance: float, seed: int) -> tupl
     if len(basis.functions) > rows[-1][0]:
         rows.append((len(basis.functions), basis.levels[problem.state]))
     gains = -np.diff([energy for _, energy in rows])
-    if gains[-1] < -1e-6 * abs(rows[-1][1]) or (
-        len(gains) > 6 and gains[-3:].max() > gains[:-3].sum()
-    ):
+    is_wild = len(gains) > 6 and gains[-3:].max() > gains[:-3].sum()
+    is_wild |= len(gains) > 6 and all(np.diff(gains[-4:]) > 0) and gains[-1] > 10 * gains[-4]
+    if gains[-1] < -1e-6 * abs(rows[-1][1]) or is_wild:
         raise ArithmeticError("the correlated Gaussians have not settled, or rounding has won")
     return np.array(rows), basis.kinetic()
 
