@@ -61,7 +61,7 @@ def truncation(roots: Array, depth: int, ratio: float) -> float:
     return following / (1 - ratio)
 
 
-def steady_truncations(roots: Array, ratio: float) -> Array:
+def steady_truncations(roots: Array, ratio: float, slow_ratio: float = 0.0) -> Array:
     """As `truncation` for every depth, but a step that is lost in noise follows those before it.
 
     The guided walk goes deep with much noise, where single steps are small or large by chance.
@@ -83,7 +83,7 @@ def steady_truncations(roots: Array, ratio: float) -> Array:
     gains = roots - roots[:, :1]
     whole = np.sqrt(np.maximum(gains[0] ** 2 - np.nan_to_num(jackknife_error(gains)) ** 2, 0))
     whole = np.fmax.accumulate(np.where(np.arange(len(whole)) % 2, 0, whole))
-    found = np.maximum(found, 0.5 * whole * ratio ** (np.arange(len(whole)) / 2))
+    found = np.maximum(found, 0.5 * whole * max(ratio, slow_ratio) ** (np.arange(len(whole)) / 2))
     return _carried_back(roots, _halted(roots, found))
 
 

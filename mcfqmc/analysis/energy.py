@@ -134,7 +134,7 @@ def solve(pool: Pool, plan: Plan, iterations: int | str) -> Energy:
     ratio = _least_ratio(plan, moments)
     truncations = np.array([depths.truncation(roots, n, ratio) for n in range(1, plan.depth + 1)])
     if plan.guiding:
-        truncations = depths.steady_truncations(roots, ratio)
+        truncations = depths.steady_truncations(roots, ratio, plan.guiding.slow_ratio)
 
     def crossings_at(n: int) -> tuple[Array, Array]:
         terms = min(n + 1, max(np.count_nonzero(x[0], axis=-1).min(), 2))

@@ -20,6 +20,8 @@ from mcfqmc.physics.system import System
 from mcfqmc.spec import Spec, Term
 from mcfqmc.spec.terms import NONCENTRAL
 
+_SOFTEST_CORE = 5.0  # e-foldings of a wave inside it
+
 
 def central_operator(term: Term) -> Array:
     """(16, 16), and zero for a term that is not central."""
@@ -214,6 +216,15 @@ class Hamiltonian:
             if why:
                 return f"{self.place(term)} {why}"
         return None
+
+    @cached_property
+    def has_stiff_core(self) -> bool:
+        """Whether the free G puts walkers where V is so large that the fraction stalls."""
+        return any(
+            radial.core_depth(self.central(k), self.system.pair_kinetic(k), self.length)
+            > _SOFTEST_CORE
+            for k in range(len(self.system.kinds))
+        )
 
     @cached_property
     def flips(self) -> Array:

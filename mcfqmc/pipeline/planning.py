@@ -19,7 +19,6 @@ from mcfqmc.streams import Spread
 from mcfqmc.trial import metropolis, slow
 from mcfqmc.trial.levels import BREAKDOWNS, Finder, Found, broken_down
 from mcfqmc.trial.model import Model
-from mcfqmc.trial.searches import has_stiff_core
 from mcfqmc.trial.solution import Effort, Solution
 from mcfqmc.trial.solved import AnyModel, SolvedModel
 from mcfqmc.walks.pilot import Pilot, grid_around
@@ -93,7 +92,7 @@ def _doubts(hamiltonian: Hamiltonian, found: Found, is_free: bool, is_filed: boo
             "The function in trial.file has one L and S, and under this force another may lie "
             "lower. The truncation allows for that. Use trial: auto."
         )
-    if is_free and has_stiff_core(hamiltonian):
+    if is_free and hamiltonian.has_stiff_core:
         yield (
             "The free propagator stalls on a core as stiff as this one, so the energy may be off "
             "by more than its errors. Leave method, propagator and trial at their defaults."

@@ -145,6 +145,15 @@ class Guiding:
     refused: float = 0.0  # the share of a path's moves
     sharing: int = 1  # blocks that share out the walkers of one batch of paths
     triangles: bool = False  # whether those of `trial.triangles` are the points of <χ|r>
+    slowest: float = math.inf  # the energy of the paths' slowest motion, if that was measured
+
+    @property
+    def slow_ratio(self) -> float:
+        """What two more depths leave of that motion's share of the correction.
+
+        Noise halts a fraction long before it could single the motion out, so each G only damps it.
+        """
+        return float((1 + self.slowest / self.shift) ** -4)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcfqmc.memo import Memo
-from mcfqmc.physics import radial
 from mcfqmc.physics.exact import RadialProblem, breaks
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.physics.wells import Choice, Home, choice_below
@@ -21,7 +20,6 @@ from mcfqmc.trial.optimiser import SeriesSearch
 from mcfqmc.trial.slow import NEAR, has_heavy_pair
 from mcfqmc.trial.solution import Effort, Search, Solution
 
-_SOFTEST_CORE = 5.0  # e-foldings of a wave inside it
 _MOST_CROWDED = 6  # particles, for whose three-body holes a polynomial is still worth trying
 
 
@@ -34,16 +32,6 @@ def why_no_series(hamiltonian: Hamiltonian) -> str | None:
         return "the particles are in an outer field"
     p_wave = system.odd and system.angular == 1 and not system.nucleons
     return None if system.is_scalar or p_wave else f"the state ({system.describe()}) has nodes"
-
-
-def has_stiff_core(hamiltonian: Hamiltonian) -> bool:
-    """Whether the free G puts walkers where V is so large that the fraction stalls."""
-    system = hamiltonian.system
-    return any(
-        radial.core_depth(hamiltonian.central(k), system.pair_kinetic(k), hamiltonian.length)
-        > _SOFTEST_CORE
-        for k in range(len(system.kinds))
-    )
 
 
 def _has_step(hamiltonian: Hamiltonian) -> bool:
@@ -112,7 +100,7 @@ def solved_search(
 
 
 def is_soft(hamiltonian: Hamiltonian) -> bool:
-    if why_no_series(hamiltonian) or has_stiff_core(hamiltonian) or _has_step(hamiltonian):
+    if why_no_series(hamiltonian) or hamiltonian.has_stiff_core or _has_step(hamiltonian):
         return False
     return not has_heavy_pair(hamiltonian.system) and starting_size(hamiltonian) is not None
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcfqmc.arrays import Array
+from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.physics.system import System
 from mcfqmc.streams import Spread
 from mcfqmc.trial.points import Points
@@ -35,6 +36,13 @@ def has_heavy_pair(system: System) -> bool:
     """Among lighter particles. Its distance is then most of the hyperradius."""
     masses = np.sort(system.masses)
     return bool(masses[-2] > _HEAVY * masses[0])
+
+
+def has_shapes(hamiltonian: Hamiltonian) -> bool:
+    """Whether enough particles with cores pack together to have several, as rare-gas atoms do."""
+    system = hamiltonian.system
+    is_roomy = system.size > 4 and system.dimensions > 1 and not system.nucleons
+    return is_roomy and hamiltonian.has_stiff_core
 
 
 def is_slow(found: Solution, threshold: float) -> bool:

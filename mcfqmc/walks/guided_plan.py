@@ -15,10 +15,12 @@ from mcfqmc.records import Guiding, Plan
 from mcfqmc.spec import Spec
 from mcfqmc.streams import Purpose, stream
 from mcfqmc.trial.mixer import Mixers, settling_moves
+from mcfqmc.trial.slow import has_shapes
 from mcfqmc.trial.solved import SECONDS_PER_OPERATION, SolvedModel, guide_values
 from mcfqmc.trial.triangles import Triangles
 from mcfqmc.walks.blocks import BLOCKS
 from mcfqmc.walks.guided import COARSE
+from mcfqmc.walks.motions import slowest_motion
 from mcfqmc.walks.paths import SETTLING, Chain, memory, step_cost
 from mcfqmc.walks.pilot import Pilot, grid_around
 
@@ -219,6 +221,8 @@ def plan_guided(spec: Spec, plan: Plan, pilot: Pilot, target: float | None) -> P
         return replace(guiding, refused=_rounded(refused))
 
     guiding = probed(_guiding(model, plan, mixers, starts, depth, target))
+    if has_shapes(model.hamiltonian):
+        guiding = replace(guiding, slowest=_rounded(slowest_motion(model, guiding, starts)))
     doubt = np.ptp(plan.grid) / 2 + 0.5 * plan.spread**2 / guiding.shift
     grid = grid_around(plan.estimate, doubt, guiding.shift, ENERGIES)
     points = (
