@@ -25,7 +25,8 @@ from mcfqmc.trial.survey import Survey, closing
 
 _SURVEYED, _STORED = 24_576, 128
 _CONFIRMING = 12  # further surveys
-_REMOTE = 3e4  # a point's share of <r|r> over its share of ψ²
+_REMOTE, _REMOTE_IF_FAR = 3e4, 300  # a point's share of <r|r> over its share of ψ²
+_WITHIN = 0.995
 _TAIL_WEIGHT = 0.07  # of the root of the fourth moment, beside the variance
 
 
@@ -73,13 +74,21 @@ def _best(
     return model.trial.guide, 2.0, 0.0
 
 
+def _is_far(positions: Array, norms: Array) -> Array:
+    """Past nearly all of the norm. Few paths start there, and none has the time to get there."""
+    sizes = positions.var(axis=1).sum(axis=1)
+    edge = np.quantile(sizes, _WITHIN, weights=norms, method="inverted_cdf")
+    return np.asarray(sizes > edge)
+
+
 def _residual(
     model: SolvedModel, points: Points, values: Products, energy: float, excitation: float
 ) -> Residual:
     """The gain is r² over the `excitation`, or in a core over the far higher local energy."""
     norms, squares = points.shares(values.log_guide) * [values.norms, values.squares(energy)]
     walked = points.shares(model.shared.log_guide(model.walked, points.positions))
-    is_remote = squares > _REMOTE * squares.sum() * walked
+    limit = np.where(_is_far(points.positions, norms), _REMOTE_IF_FAR, _REMOTE)
+    is_remote = squares > limit * squares.sum() * walked
     gain = np.minimum(squares / excitation, np.sqrt(squares * norms))[is_remote].sum()
     return Residual(math.sqrt(squares.sum() / norms.sum()), float(gain / norms.sum()))
 

@@ -12,6 +12,8 @@ from mcfqmc.trial.solution import Solution
 _LOST = 0.3  # of the gap to the next level
 _FURTHER = 4  # times the distance of a near level
 _WITH_PLACES = 2.0  # times that distance, as a small basis puts such a level far too high
+_LACKING = 2.0  # times the variance over the scale: how far a neighbour lies above its level
+_DAMPING = 6  # times that G acts, in effect, before noise halts the fraction
 _MIXING = 4.0  # times what Ritz's method would leave, since the variance has its say too
 
 
@@ -24,6 +26,21 @@ def has_lost_next(new: Solution, old: Solution, threshold: float) -> bool:
     """Whether the next bound level has risen far. The terms then lack what no walk mends soon."""
     rise, gap = new.next_energy - old.next_energy, old.next_energy - old.state.energy
     return old.next_energy < threshold and rise > _LOST * gap
+
+
+def mixing(states: list[State], level: int, scale: float, shift: float) -> float:
+    """What an excited level's energy keeps of the two beside it, after a walk with that shift.
+
+    Its function is orthogonal to theirs, and so holds of each about what that one's function lacks.
+    """
+    if not 0 < level < len(states):
+        return 0.0
+    own, left = states[level], 0.0
+    for other in states[level - 1 : level + 2 : 2]:
+        lacking = _LACKING * other.spread**2 / scale
+        apart = max(abs(other.energy - lacking - own.energy), lacking, 1e-300)
+        left += own.spread**2 / scale * lacking / apart * (1 + apart / shift) ** -_DAMPING
+    return left
 
 
 def _safe(state: State) -> float:
@@ -84,8 +101,11 @@ class Neighbours:
 
     def contested(self, states: list[State], last: Solution | None) -> float:
         """How far the level may move once those of its crowd are known as well."""
-        if not (last and (crowd := self.crowd(states, last))):
+        if not last:
             return 0.0
+        if not (crowd := self.crowd(states, last)):
+            bound = [each for each in states if each.energy < self.threshold]
+            return mixing(bound, self.level, last.scale, last.kinetic)
         own, moves = states[self.level], [0.0]
         for now in crowd:
             is_next = now in states[self.level + 1 : self.level + 2]

@@ -18,8 +18,9 @@ from mcfqmc.records import Feature, Plan, Trial
 from mcfqmc.streams import Spread
 from mcfqmc.trial.features import candidates
 from mcfqmc.trial.jastrow import Jastrow, starting_size
-from mcfqmc.trial.linear import lowest_states, steadied
+from mcfqmc.trial.linear import State, lowest_states, steadied
 from mcfqmc.trial.model import Model, independent
+from mcfqmc.trial.neighbours import mixing
 from mcfqmc.trial.points import Points, Sampler, with_close_pairs
 from mcfqmc.trial.series_forecast import is_gentle, usual_seconds, walk_seconds
 from mcfqmc.trial.solution import Effort, Solution, is_better
@@ -38,6 +39,13 @@ _OUTDONE = 5  # times a rival's walk, which no further tier would make up for
 @dataclass(frozen=True, eq=False)
 class Optimised(Solution):
     model: Model
+    following: tuple[State, ...] = ()  # the next level, if there is one
+
+    def is_pure(self, target: float | None) -> bool:
+        """Whether the levels beside it are held well enough to leave its energy alone."""
+        states, shift = [*self.states, *self.following], abs(self.state.energy)
+        mixed = mixing(states, len(self.states) - 1, self.scale, shift)
+        return self.model.system.size == 2 or 2 * mixed < (target or math.inf)
 
     @property
     def trial(self) -> Trial:
@@ -53,13 +61,14 @@ def _solved(model: Model, points: tuple[Points, Points], level: int, spread: Spr
     """With new coefficients."""
     cut = 1e-13 if model.system.size == 2 else 1e-11
     states = lowest_states(model, *points, level + 2, spread, cut)
-    above = states.pop().ceiling if len(states) > level + 1 else math.inf
+    states, following = states[: level + 1], tuple(states[level + 1 :])
+    above = following[0].ceiling if following else math.inf
     model = Model(model.hamiltonian, replace(model.trial, coefficients=states[-1].coefficients))
     some = slice(None, None, 1 if model.system.size == 2 else len(points[1].positions) // 2048 | 1)
     values, density = model.values(points[1].positions[some]), states[-1].density[some]
     norm = np.maximum(np.sum(values.trial**2, axis=0), 1e-300)
     potential = density @ (np.sum(values.trial * values.potential, axis=0) / norm) / density.sum()
-    return Optimised(model, states, above, abs(states[-1].energy - potential))
+    return Optimised(model, states, above, abs(states[-1].energy - potential), following)
 
 
 def _steadied(
@@ -248,7 +257,7 @@ class SeriesSearch:
                 if walk_seconds(found, effort) > 0.2:
                     found = _steadied(found, points, threshold, search.spread)
                 best = found if _is_better(found, best) else best
-            if walk_seconds(best, effort) < _TIERS[0][3]:
+            if walk_seconds(best, effort) < _TIERS[0][3] and best.is_pure(effort.target):
                 return best
         jastrow, ratio = _refine(search, *self._settled)
         for number, (budget, count, enough, _) in enumerate(_TIERS):
@@ -257,14 +266,17 @@ class SeriesSearch:
             points = search.points(jastrow, count, count // 5)
             found = search.solve(jastrow, features, ratio, points)
             found = _steadied(found, points, threshold, search.spread)
-            best = found if best is self.rough or _is_gain(found, best) else best
+            is_needed = not best.is_pure(effort.target) and _is_better(found, best)
+            best = found if best is self.rough or is_needed or _is_gain(found, best) else best
             state, price = best.state, _TIERS[min(number + 1, len(_TIERS) - 1)][3]
             enough *= 2 if search.hamiltonian.components > 1 else 1  # spins make a tier dearer
             settled = state.spread < enough * (threshold - state.energy)
             if effort.target and search.system.size == 3 and search.hamiltonian.is_even:
                 # In a smooth force a trimer gains much from each tier.
                 settled &= usual_seconds(best, effort.target) < 2 * price
-            settled = settled or walk_seconds(best, effort) < price
+            settled = (settled or walk_seconds(best, effort) < price) and best.is_pure(
+                effort.target
+            )
             settled = settled or (number > 0 and best is not found and search.system.size == 3)
             settled |= search.system.size > 3 and usual_seconds(best, 1) > _OUTDONE * rival
             if settled or state.energy > threshold or search.system.size == 2:
