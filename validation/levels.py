@@ -24,7 +24,8 @@ _COUNT, _SHARE = 30, 1e-4
 def _raised(kind: Kind, state: int) -> Kind:
     """Three particles with cores bind few levels, and fewest on a line."""
     if kind.family in CORED:
-        return replace(kind, size=3, state=min(state, 4), dimensions=max(kind.dimensions, 2))
+        dimensions = max(kind.dimensions, 2)
+        return replace(kind, size=3, state=min(state, dimensions + 1), dimensions=dimensions)
     return replace(kind, size=3, state=state)
 
 
