@@ -258,8 +258,9 @@ def stages(problem: Problem, effort: float, tolerance: float, seed: int) -> tupl
         rows.append((len(basis.functions), basis.levels[problem.state]))
     gains = -np.diff([energy for _, energy in rows])
     is_wild = len(gains) > 6 and gains[-3:].max() > gains[:-3].sum()
-    is_wild |= len(gains) > 6 and all(np.diff(gains[-4:]) > 0) and gains[-1] > 10 * gains[-4]
-    if gains[-1] < -1e-6 * abs(rows[-1][1]) or is_wild:
+    earlier = gains[-6:-3].sum()  # a level that had all but settled falls anew only by rounding
+    is_wild |= len(gains) > 6 and earlier < min(gains[-3:].sum() / 2, 3e-5 * abs(rows[-1][1]))
+    if gains[-3:].min() < -1e-6 * abs(rows[-1][1]) or is_wild:
         raise ArithmeticError("the correlated Gaussians have not settled, or rounding has won")
     return np.array(rows), basis.kinetic()
 
