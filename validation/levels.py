@@ -25,7 +25,7 @@ def _raised(kind: Kind, state: int) -> Kind:
     """Three particles with cores bind few levels, and fewest on a line."""
     if kind.family in CORED:
         dimensions = max(kind.dimensions, 2)
-        return replace(kind, size=3, state=min(state, dimensions + 1), dimensions=dimensions)
+        return replace(kind, size=3, state=min(state, 2 * dimensions - 2), dimensions=dimensions)
     return replace(kind, size=3, state=state)
 
 
