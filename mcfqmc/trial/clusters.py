@@ -13,12 +13,14 @@ from mcfqmc.physics.atoms import has_rydberg_levels
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.physics.system import System
 from mcfqmc.streams import Spread
+from mcfqmc.trial.given import as_it_is
 from mcfqmc.trial.searches import best_search
 from mcfqmc.trial.slow import NEAR
 from mcfqmc.trial.solution import Effort
+from mcfqmc.trial.solved import SolvedModel
 
 POOR = 0.2  # a cluster's doubt over its kinetic energy, past which it is not solved well
-_REFINING_SECONDS = 40.0
+_REFINING_SECONDS, _MANY_POINTS = 40.0, 65_536
 
 
 class Wanted(NamedTuple):
@@ -87,5 +89,8 @@ class Clusters:
             )
             if not precision and found.state.energy < apart and found.doubt > POOR * found.kinetic:
                 found = search.refined(Effort(0.1 * POOR * found.kinetic))
+            is_noisy = precision and found.state.error > precision
+            if is_noisy and not level and isinstance(found.model, SolvedModel):
+                found = as_it_is(found.model, self._spread, _MANY_POINTS)
             row = Estimate(found.state.energy, found.doubt, found.kinetic)
         return {"level": np.array(row)}

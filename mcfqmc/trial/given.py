@@ -1,4 +1,4 @@
-"""A finished trial function from a file, measured as a search would measure its own."""
+"""A finished trial function, measured anew as a search would measure its own."""
 
 import math
 
@@ -8,14 +8,12 @@ from mcfqmc.trial.solution import Solution
 from mcfqmc.trial.solved import SolvedModel
 from mcfqmc.trial.survey import Survey
 
-_POINTS = 12_288
 
-
-def as_it_is(model: SolvedModel, spread: Spread) -> Solution:
+def as_it_is(model: SolvedModel, spread: Spread, count: int = 12_288) -> Solution:
     """Taken for the lowest level."""
     trial = model.trial
     survey = Survey(model.shared, model.shared.cores.start(), spread)
-    for count in (0, _POINTS):  # the chains need a first draw to get there
-        points = survey.draw(trial.guide, trial.lead, trial.rest, count)
+    for each in (0, count):  # the chains need a first draw to get there
+        points = survey.draw(trial.guide, trial.lead, trial.rest, each)
     state, kinetic = measured_on(model, points)
     return Solution(model, [state], math.inf, abs(kinetic))
