@@ -74,8 +74,10 @@ def with_stars(growth: Growth, step: Step) -> Step:
         return SolvedModel(growth.shared, replace(plain, exponents=of_stars(system, given)))
 
     count = _points_for(own)
-    usual, is_walled = step.test.positions[:PROBES], growth.offers.is_walled
-    fit = StarFit.around(model_with, own, usual, _STIFFNESS, growth.spread, is_walled)
+    # Off a line no chain finds such a place, and holding S down there would spoil a large drop's.
+    may_collapse = growth.offers.is_walled and system.dimensions == 1
+    usual = step.test.positions[:PROBES]
+    fit = StarFit.around(model_with, own, usual, _STIFFNESS, growth.spread, may_collapse)
     best: tuple[Stars, Slopes, Callable[[], None]] | None = None
     first, idle, blank = growth.survey.marked(), 0, own
     if isomers := isomers_of(growth.hamiltonian):  # with S = 0 chains would melt out of its shape

@@ -36,11 +36,11 @@ class StarFit:
         usual: Array,
         stiffness: float,
         spread: Spread,
-        is_walled: bool = False,
+        may_collapse: bool = False,
     ) -> "StarFit":
-        """With a probe for each of the `usual` positions, and another inside any walls."""
+        """With a probe for each of the `usual` positions, and another if they `may_collapse`."""
         model, places = model_with(blank), probes.stretched_or_torn(usual)
-        if is_walled:
+        if may_collapse:
             places = np.concatenate([places, probes.collapsed(usual)])
         is_charged = np.arange(len(places)) < len(usual)
         values, changes = model.star_changes(places)
