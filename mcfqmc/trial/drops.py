@@ -74,7 +74,7 @@ def with_stars(growth: Growth, step: Step) -> Step:
         return SolvedModel(growth.shared, replace(plain, exponents=of_stars(system, given)))
 
     count = _points_for(own)
-    # Off a line no chain finds such a place, and holding S down there would spoil a large drop's.
+    # Chains find a collapse most easily on a line. In a large drop those probes would spoil S.
     may_collapse = growth.offers.is_walled and system.dimensions == 1
     usual = step.test.positions[:PROBES]
     fit = StarFit.around(model_with, own, usual, _STIFFNESS, growth.spread, may_collapse)
