@@ -18,9 +18,10 @@ from mcfqmc.trial.searches import best_search
 from mcfqmc.trial.slow import NEAR
 from mcfqmc.trial.solution import Effort
 from mcfqmc.trial.solved import SolvedModel
+from mcfqmc.trial.survey import MANY_POINTS
 
 POOR = 0.2  # a cluster's doubt over its kinetic energy, past which it is not solved well
-_REFINING_SECONDS, _MANY_POINTS = 40.0, 65_536
+_REFINING_SECONDS = 40.0
 
 
 class Wanted(NamedTuple):
@@ -91,6 +92,6 @@ class Clusters:
                 found = search.refined(Effort(0.1 * POOR * found.kinetic))
             is_noisy = precision and found.state.error > precision
             if is_noisy and not level and isinstance(found.model, SolvedModel):
-                found = as_it_is(found.model, self._spread, _MANY_POINTS)
+                found = as_it_is(found.model, self._spread, MANY_POINTS)
             row = Estimate(found.state.energy, found.doubt, found.kinetic)
         return {"level": np.array(row)}

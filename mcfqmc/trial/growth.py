@@ -29,7 +29,7 @@ from mcfqmc.trial.solution import range_scale
 from mcfqmc.trial.solved import SECONDS_PER_OPERATION, Shared, SolvedModel, move_cost
 from mcfqmc.trial.spreading import is_hemmed_in
 from mcfqmc.trial.step import Shape, Step, levelled
-from mcfqmc.trial.survey import Survey, moves_per_point, price
+from mcfqmc.trial.survey import MANY_POINTS, Survey, moves_per_point, price
 from mcfqmc.trial.thinning import choice, surplus_after, thinned
 from mcfqmc.trial.triangles import has_triangles
 from mcfqmc.trial.vocabulary import Vocabulary
@@ -38,7 +38,7 @@ GUIDE_STIFFNESS, OWN_STIFFNESS = 0.01, 0.5
 GROWTH = 1.7  # of the number of terms, from one size of basis to the next
 _SPARE_STATES, _MOST_CROWD = 5, 16
 _NOISE = 3.0  # a fit's squared change from noise, for each kind, times the points that count
-LEAST_POINTS, _MANY_POINTS = 6144, 65_536
+LEAST_POINTS = 6144
 _SETS = 16  # of Sobol points among those, whose scatter is their error
 _SLOW_ROUND_SECONDS = 0.2
 _POINTS_PER_TERM = 80
@@ -308,10 +308,10 @@ class Growth:
         return step.state.energy - again.state.energy + again.doubt
 
     def price_of_many(self, step: Step) -> float:
-        return price(step.model, _MANY_POINTS)
+        return price(step.model, MANY_POINTS)
 
     def on_many_points(self, step: Step) -> Step:
-        state, model, count = step.state, step.model, _MANY_POINTS
+        state, model, count = step.state, step.model, MANY_POINTS
         sets = _SETS if has_triangles(self.system) else CHAINS
         points = self.survey.draw(
             model.trial.guide, model.trial.lead, model.trial.rest, count, sets

@@ -16,7 +16,7 @@ from mcfqmc.streams import Purpose, Spread, stream
 from mcfqmc.trial.guiding import SHARES, between, holds_chains
 from mcfqmc.trial.metropolis import relaxation, rounded_size
 from mcfqmc.trial.mixer import Mixers
-from mcfqmc.trial.points import Points
+from mcfqmc.trial.points import Points, squared_sizes
 from mcfqmc.trial.products import Products
 from mcfqmc.trial.rest_fit import fit_rest, outward
 from mcfqmc.trial.slow import Breathing, Slack
@@ -76,7 +76,7 @@ def _best(
 
 def _is_far(positions: Array, norms: Array) -> Array:
     """Past nearly all of the norm. Few paths start there, and none has the time to get there."""
-    sizes = positions.var(axis=1).sum(axis=1)
+    sizes = squared_sizes(positions)
     edge = np.quantile(sizes, _WITHIN, weights=norms, method="inverted_cdf")
     return np.asarray(sizes > edge)
 

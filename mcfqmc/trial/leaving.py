@@ -13,6 +13,7 @@ import numpy as np
 
 from mcfqmc.arrays import Array
 from mcfqmc.physics.system import System
+from mcfqmc.trial.points import squared_sizes
 
 _LADDER, _MOST_RUNGS, _MOST_PARTICLES = 2.5, 5, 7
 
@@ -32,7 +33,7 @@ def stretches(system: System, compact: Array, usual: Array) -> list[Stretch]:
     """From the `compact` positions to well past the `usual` ones, unless those are as compact."""
     if system.size > _MOST_PARTICLES:
         return []
-    ours, theirs = (np.median(each.var(axis=1).sum(axis=1)) for each in (compact, usual))
+    ours, theirs = (np.median(squared_sizes(each)) for each in (compact, usual))
     if not 2 * ours < theirs < math.inf:
         return []
     rungs = min(math.ceil(math.log(2 * theirs / ours, _LADDER)), _MOST_RUNGS)

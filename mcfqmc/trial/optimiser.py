@@ -274,9 +274,8 @@ class SeriesSearch:
             if effort.target and search.system.size == 3 and search.hamiltonian.is_even:
                 # In a smooth force a trimer gains much from each tier.
                 settled &= usual_seconds(best, effort.target) < 2 * price
-            settled = (settled or walk_seconds(best, effort) < price) and best.is_pure(
-                effort.target
-            )
+            settled = settled or walk_seconds(best, effort) < price
+            settled = settled and best.is_pure(effort.target)
             settled = settled or (number > 0 and best is not found and search.system.size == 3)
             settled |= search.system.size > 3 and usual_seconds(best, 1) > _OUTDONE * rival
             if settled or state.energy > threshold or search.system.size == 2:

@@ -137,3 +137,8 @@ def balanced(exponents: Array) -> Array:
         measure = 1 / np.maximum(1 / integrals @ densities, 1e-300)
         integrals = densities @ measure
     return np.asarray(np.log(measure))
+
+
+def squared_sizes(positions: Array) -> Array:
+    """(n, A, d) -> (n,) the mean square distance of the particles from their middle."""
+    return np.asarray(positions.var(axis=1).sum(axis=1))

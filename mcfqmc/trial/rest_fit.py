@@ -8,6 +8,7 @@ from mcfqmc.trial.bounded import bounded_step
 from mcfqmc.trial.contacts import SHORT
 from mcfqmc.trial.cores import Cores
 from mcfqmc.trial.pair import STEEP
+from mcfqmc.trial.points import squared_sizes
 
 _LARGEST_CHANGE = 0.7  # the standard deviation of one step's change of ln ψ
 _FAR = 100.0  # lengths
@@ -21,7 +22,7 @@ def outward(positions: Array, weights: Array) -> Array:
     A fit by likelihood neglects far tails. But χ is worst there, and a walker that strays so far
     stays long, so one of them could hold most of a run's variance.
     """
-    tilted = weights * positions.var(axis=1).sum(axis=1) ** 2
+    tilted = weights * squared_sizes(positions) ** 2
     return np.asarray(tilted / (tilted.sum() + 1e-300))
 
 

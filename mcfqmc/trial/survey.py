@@ -21,6 +21,8 @@ from mcfqmc.trial.points import CHAINS, GROUPS, Points, balanced
 from mcfqmc.trial.solved import SECONDS_PER_OPERATION, Shared, SolvedModel, log_guide_at
 from mcfqmc.trial.triangles import Triangles, has_triangles
 
+MANY_POINTS = 65_536
+"""To measure a function anew, where only noise leaves its energy unclear."""
 _PANELS = 384
 _CELLS, _TRIANGLE_MOVES = 64, 12
 
