@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 VALIDATIONS = paper references honesty random_systems studies kills
-VALIDATIONS += exact_pairs named potentials clusters droplets springs oscillators symmetries levels tritons spreads
+VALIDATIONS += exact_pairs named potentials clusters droplets springs oscillators symmetries levels tritons trinucleons spreads
 BENCHMARKS = gaussians efficiency threads deadline guided scan release
 
 .PHONY: run test lint figures validate validate-slow bench

@@ -20,7 +20,7 @@ from validation.solvers import triton
 from validation.solvers.model import Answer
 from validation.store import Store
 
-_HBAR2_OVER_M = 41.47
+HBAR2_OVER_M = 41.47
 # The least and the greatest strength of each operator, in MeV. Its sign is drawn too.
 _STRENGTHS = {
     "tau_tau": (1, 4),
@@ -33,7 +33,7 @@ _STRENGTHS = {
 }
 
 
-def _terms(rng: np.random.Generator) -> list[Term]:
+def random_force(rng: np.random.Generator) -> list[Term]:
     terms = [
         drafts.gaussian(-spread(rng, 55, 90), spread(rng, 1.4, 1.8)),
         drafts.gaussian(spread(rng, 80, 300), spread(rng, 0.6, 0.9)),
@@ -47,28 +47,29 @@ def _terms(rng: np.random.Generator) -> list[Term]:
 
 
 def _spec(terms: list[Term], neutrons: int) -> dict[str, Any]:
-    system = {"nucleons": {"protons": 1, "neutrons": neutrons}, "hbar2_over_m": _HBAR2_OVER_M}
+    system = {"nucleons": {"protons": 1, "neutrons": neutrons}, "hbar2_over_m": HBAR2_OVER_M}
     return {"system": system, "potential": [term.keys for term in terms]}
 
 
-def _triton(terms: list[Term]) -> Answer:
+def by_harmonics(terms: list[Term], **keys: Any) -> Answer:
     def total(operator: str, r: np.ndarray) -> np.ndarray:
         chosen = [term for term in terms if term.keys.get("operator", "central") == operator]
         return sum((term.function(r) for term in chosen), 0 * r)
 
-    return triton.solve({name: partial(total, name) for name in triton.OPERATORS}, _HBAR2_OVER_M)
+    forces = {name: partial(total, name) for name in triton.OPERATORS}
+    return triton.solve(forces, HBAR2_OVER_M, **keys)
 
 
 def _draw(store: Store, seed: int, index: int) -> tuple[Case, Case]:
     """Until the deuteron is bound by 1 to 8 MeV, and the triton by at least twice as much."""
     rng = np.random.default_rng([seed, index])
     while True:
-        terms = _terms(rng)
+        terms = random_force(rng)
         pair, triple = _spec(terms, 1), _spec(terms, 2)
         deuteron = solve_exactly(load_spec(pair)).result
         if deuteron.energy is None or not 1 < -deuteron.energy < 8:
             continue
-        answer = store.answer({"solver": "triton", "spec": triple}, partial(_triton, terms))
+        answer = store.answer({"solver": "triton", "spec": triple}, partial(by_harmonics, terms))
         if answer.energy < 2 * deuteron.energy:
             exact = Answer(deuteron.energy, max(deuteron.error, 1e-9), "exact")
             return Case(pair, exact, 0.003, seconds=60), Case(triple, answer, 0.003, seconds=300)

@@ -1,4 +1,4 @@
-"""Three nucleons with J = T = ½, even parity, and all eight operators: hyperspherical harmonics.
+"""Three nucleons of any J, parity and isospin, with all eight operators: hyperspherical harmonics.
 
 With x = r₁ - r₂ = ρ cos α x̂ and y = (2/√3)(r₃ - (r₁ + r₂)/2) = ρ sin α ŷ, T = -(ħ²/m) ∇² in six
 dimensions. A channel couples l_x and l_y to L, the pair's spin s and the third spin to S, and L and
@@ -9,7 +9,7 @@ Every angular matrix is summed over explicit components, so no recoupling formul
 import itertools
 import math
 from collections.abc import Mapping
-from functools import cache, reduce
+from functools import cache, partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -24,27 +24,43 @@ OPERATORS = (
 )
 
 
+class Level(NamedTuple):
+    """The default is the triton's."""
+
+    total: float = 0.5
+    odd: bool = False
+    isospin: float = 0.5
+    state: int = 0
+
+
+_TRITON = Level()
+
+
 class _Channel(NamedTuple):
     ly: int
     lx: int
     orbital: int
     pair_spin: int
     spin: float
+    total: float
 
     @property
     def pair_isospin(self) -> int:
         return (1 + self.lx + self.pair_spin) % 2
 
 
-def _channels(highest: int) -> list[_Channel]:
-    options = range(highest + 3), range(highest + 1), range(3), range(2), (0.5, 1.5)
+def _channels(highest: int, level: Level) -> list[_Channel]:
+    orbitals = range(round(level.total + 2.5))
+    spins = range(2), (0.5, 1.5), [level.total]
+    options = range(highest + len(orbitals)), range(highest + 1), orbitals, *spins
     return [
         c
         for c in itertools.starmap(_Channel, itertools.product(*options))
-        if (c.lx + c.ly) % 2 == 0
+        if (c.lx + c.ly) % 2 == level.odd
         and abs(c.lx - c.ly) <= c.orbital <= c.lx + c.ly
         and c.spin <= c.pair_spin + 0.5
-        and abs(c.orbital - c.spin) == 0.5
+        and level.isospin <= c.pair_isospin + 0.5
+        and abs(c.orbital - c.spin) <= c.total <= c.orbital + c.spin
     ]
 
 
@@ -92,9 +108,10 @@ def _directions(bra: int, ket: int) -> Array:
 
 @cache
 def _state(c: _Channel) -> Array:
-    """[m_x, m_y, the eight spin states], for M = ½."""
+    """[m_x, m_y, the eight spin states], for M = J."""
     spins = _three_halves(c.pair_spin, c.spin).reshape(8, -1)
-    return _coupling(c.lx, c.ly, c.orbital) @ _coupling(c.orbital, c.spin, 0.5)[..., 0] @ spins.T
+    coupled = _coupling(c.orbital, c.spin, c.total)[..., 0]
+    return _coupling(c.lx, c.ly, c.orbital) @ coupled @ spins.T
 
 
 _PAULI = [
@@ -141,12 +158,14 @@ def _alphas(count: int) -> tuple[Array, Array]:
 
 
 @cache
-def _antisymmetric(highest: int, largest: int) -> tuple[list[tuple[_Channel, int]], Array, Array]:
+def _antisymmetric(
+    highest: int, largest: int, level: Level
+) -> tuple[list[tuple[_Channel, int]], Array, Array]:
     """The harmonics, the components on them of orthonormal antisymmetric states, and their K.
 
     The projector is (1 + 2P)/3 for a cyclic exchange P, which keeps K, L and S.
     """
-    channels = _channels(highest)
+    channels = _channels(highest, level)
     z, wz = np.polynomial.legendre.leggauss(largest // 2 + highest + 4)
     alpha, wa = _alphas(largest + 3)
     weights = 8 * np.pi**2 * wa[:, None] * wz
@@ -171,8 +190,9 @@ def _antisymmetric(highest: int, largest: int) -> tuple[list[tuple[_Channel, int
 
     turned = np.arctan2(np.abs(frames[1][1]), np.abs(frames[1][0]))
     harmonics, blocks, grands = [], [], []
-    for grand in range(0, largest + 1, 2):
-        present = [c for c in channels if c.lx + c.ly <= grand]
+    for grand in range(level.odd, largest + 1, 2):
+        if not (present := [c for c in channels if c.lx + c.ly <= grand]):
+            continue
         spatial = {c[:2]: c for c in present}
         bras = {k: weights * _hyperangular(c, grand, alpha[:, None]) for k, c in spatial.items()}
         kets = {k: _hyperangular(c, grand, turned) for k, c in spatial.items()}
@@ -186,7 +206,7 @@ def _antisymmetric(highest: int, largest: int) -> tuple[list[tuple[_Channel, int
                     np.vdot(bras[a[:2]] * kets[b[:2]], both)
                     / (2 * a.orbital + 1)
                     * cycled(a.pair_spin, b.pair_spin, a.spin)
-                    * cycled(a.pair_isospin, b.pair_isospin, 0.5)
+                    * cycled(a.pair_isospin, b.pair_isospin, level.isospin)
                 )
         values, vectors = linalg.eigh((np.eye(len(present)) + exchange + exchange.T) / 3)
         if not -1e-8 < values[0] <= values[-1] < 1 + 1e-8:
@@ -215,12 +235,14 @@ def _hyperradial(count: int, reach: float) -> tuple[Array, Array, Array]:
 def _energy(
     forces: Mapping[str, Function],
     kinetic: float,
+    stiffness: float,
+    level: Level,
     highest: int,
     largest: int,
     count: int,
     reach: float,
 ) -> float:
-    harmonics, components, grands = _antisymmetric(highest, largest)
+    harmonics, components, grands = _antisymmetric(highest, largest, level._replace(state=0))
     rho, laplacian, inverse_square = _hyperradial(count, reach)
     alpha, weights = _alphas(3 * largest)
     r = rho[:, None] * np.cos(alpha)
@@ -240,20 +262,24 @@ def _energy(
         blocks.append(np.block(rows))
     cuts = np.cumsum([block.shape[1] for block in blocks])[:-1]
     free = kinetic * (laplacian + (grands * (grands + 4))[:, None, None] * inverse_square)
+    free += np.diag(1.5 * stiffness * rho**2)
     inverse = np.linalg.inv(free + kinetic * (20 / reach) ** 2 * np.eye(count))
 
-    def hamiltonian(vector: Array) -> Array:
-        psi = vector.reshape(len(grands), count)
-        parts = zip(blocks, np.split(components @ psi, cuts), strict=True)
-        acted = np.vstack([np.matvec(block, part.T).T for block, part in parts])
-        return (np.matvec(free, psi) + components.T @ acted).reshape(vector.shape)
+    def hamiltonian(vectors: Array) -> Array:
+        spread = components @ vectors.reshape(len(grands), -1)
+        parts = np.split(spread.reshape(len(spread), count, -1).swapaxes(0, 1), cuts, axis=1)
+        acted = np.hstack([block @ part for block, part in zip(blocks, parts, strict=True)])
+        gathered = components.T @ acted.swapaxes(0, 1).reshape(spread.shape)
+        return times(free, vectors) + gathered.reshape(vectors.shape)
 
-    def precondition(vector: Array) -> Array:
-        return np.matvec(inverse, vector.reshape(len(grands), count)).reshape(vector.shape)
+    def times(matrices: Array, vectors: Array) -> Array:
+        return (matrices @ vectors.reshape(len(grands), count, -1)).reshape(vectors.shape)
 
-    start = np.outer(grands == 0, np.linalg.eigh(laplacian + np.diag(rho))[1][:, 0]).reshape(-1, 1)
+    # Every L and S has a part in the start, as a weak force may hardly mix them.
+    noise = np.random.default_rng(0).normal(size=(len(grands) * count, level.state + 2))
+    start, precondition = times(inverse @ inverse, noise), partial(times, inverse)
     found = lobpcg(hamiltonian, start, M=precondition, largest=False, tol=1e-3, maxiter=500)
-    return float(found[0][0])
+    return float(np.sort(found[0])[level.state])
 
 
 def solve(
@@ -262,15 +288,19 @@ def solve(
     highest: int = 7,
     largest: int = 84,
     reach: float = 40.0,
+    level: Level = _TRITON,
+    stiffness: float = 0.0,
 ) -> Answer:
-    """The lowest level, for radial functions named as in `OPERATORS`, with lengths in fm.
+    """For radial functions named as in `OPERATORS`, with lengths in fm.
 
     The pair has l_x up to `highest`, K runs to `largest`, and ρ to `reach`. The error is the change
-    from a calculation that is smaller in all three.
+    from a calculation that is smaller in all three. Each pair also has `stiffness` · r², which is
+    kept apart since it must act in every partial wave.
     """
     if unknown := set(forces) - set(OPERATORS):
         raise ValueError(f"there is no operator {unknown}")
     count, fewer = 24 + largest // 5, 2 * math.ceil(0.37 * largest)
-    energy = _energy(forces, hbar2_over_m, highest, largest, count, reach)
-    smaller = _energy(forces, hbar2_over_m, highest - 2, fewer, count * 3 // 4, reach * 0.8)
+    within = partial(_energy, forces, hbar2_over_m, stiffness, level)
+    energy = within(highest, largest, count, reach)
+    smaller = within(highest - 2, fewer, count * 3 // 4, reach * 0.8)
     return Answer(energy, abs(energy - smaller), "hyperspherical harmonics")
