@@ -124,6 +124,15 @@ def test_hyperspherical_harmonics_give_a_triton_with_tensor_and_spin_orbit_force
     assert abs(found.energy + 5.4836) < found.error < 0.05
 
 
+@pytest.mark.parametrize(
+    ("level", "quanta"),
+    [((1.5, True), 1), ((0.5, True, 1.5), 1), ((2.5, False, 1.5, 2), 4), ((3.5, True, 0.5, 1), 3)],
+)
+def test_hyperspherical_harmonics_count_the_levels_of_three_nucleons_on_springs(level, quanta):
+    found = triton.solve({}, 1.0, 3, 10, 9.0, triton.Level(*level), stiffness=1.0)
+    assert found.energy == pytest.approx(springs.energy(3, 3, quanta), abs=1e-5)
+
+
 def test_the_benchmarks_rival_comes_down_to_the_known_energy_and_no_further():
     solve = partial(svm.solve, 3, 10, forces=np.array([(-83.34, 1.6), (144.86, 0.82)]))
     (few, _), (more, energy) = solve(-8.46), solve(-8.46487)

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from mcfqmc.physics.symmetry import Symmetry
 from mcfqmc.physics.system import System
 
@@ -13,6 +15,16 @@ _LOW_STATES = {
     1: ((0, 1), (0, -1)),
     2: ((0, 1), (1, -1), (2, 1), (3, -1), (0, -1)),
     3: ((0, 1), (1, -1), (1, 1), (2, 1), (0, -1)),
+}
+# The parity, and each J, that may be lowest for so many nucleons of an isospin, where some must
+# leave the s shell. Under a central force the first J will do, and larger fragments have no other.
+_P_SHELL = {
+    (3, 1.5): (-1, (1.5, 0.5)),
+    (4, 1.0): (-1, (1.0,)),
+    (4, 2.0): (1, (0.0,)),
+    (5, 0.5): (-1, (1.5,)),
+    (5, 1.5): (1, (0.5,)),
+    (5, 2.5): (-1, (1.5,)),
 }
 
 
@@ -51,26 +63,57 @@ def _reaches(whole: System, one: Symmetry, other: Symmetry) -> bool:
     )
 
 
+def _nuclear_states(charges: tuple[int, int], isospin: float, central: bool) -> list[Symmetry]:
+    """Of that isospin, which may be the lowest of a fragment."""
+    size, usual = sum(charges), Symmetry.of_nucleus(charges, central)
+    if size == 2:
+        s_wave = Symmetry(1 - isospin, 1, (), isospin, central)
+        return [s_wave, *(Symmetry(j, -1, (), isospin) for j in ((0, 1, 2) if isospin else (1,)))]
+    if (size, isospin) not in _P_SHELL:
+        return [usual]
+    parity, totals = _P_SHELL[size, isospin]
+    return [Symmetry(total, parity, (), isospin) for total in totals[: 1 if central else None]]
+
+
+def _isospins(system: System, *sides: tuple[int, int]) -> list[tuple[float, float]]:
+    """Any that a pair can have, and else the least with which the fragments make up the whole."""
+    least = [abs(protons - neutrons) / 2 for protons, neutrons in sides]
+    every = (
+        np.arange(t, sum(each) / 2 + 0.1).tolist() for t, each in zip(least, sides, strict=True)
+    )
+    found = [
+        (a, b) for a, b in itertools.product(*every) if _couples(a, b, system.symmetry.isospin or 0)
+    ]
+
+    def excess(isospins: tuple[float, float]) -> float:
+        return sum(t for t, each in zip(isospins, sides, strict=True) if sum(each) > 2)
+
+    return [each for each in found if excess(each) == min(map(excess, found))]
+
+
 def _of_nucleus(
     system: System, part: tuple[int, ...], rest: tuple[int, ...], central: bool
 ) -> Iterator[Split]:
-    def states(counts: tuple[int, ...]) -> list[System]:
-        charges = (counts[0], counts[1])
-        usual = Symmetry.of_nucleus(charges, central)
-        options = [usual]
-        if charges == (1, 1) and not system.symmetry.s_shell:
-            options = [Symmetry(1 - t, 1, (), t, central) for t in (0.0, 1.0)]
-        return [
-            replace(system, counts=(sum(counts),), nucleons=charges, symmetry=each)
-            for each in options
-        ]
+    sides = (part[0], part[1]), (rest[0], rest[1])
 
-    for one, other in itertools.product(states(part), states(rest)):
-        isospins = (each.symmetry.isospin or 0 for each in (one, other, system))
-        if system.symmetry.s_shell or (
-            _couples(*isospins) and _reaches(system, one.symmetry, other.symmetry)
-        ):
-            yield Split(one, other)
+    def fragment(charges: tuple[int, int], symmetry: Symmetry) -> System:
+        return replace(system, counts=(sum(charges),), nucleons=charges, symmetry=symmetry)
+
+    if system.symmetry.s_shell:
+        one, other = (fragment(each, Symmetry.of_nucleus(each, central)) for each in sides)
+        yield Split(one, other)
+        return
+    for isospins in _isospins(system, *sides):
+        options = map(_nuclear_states, sides, isospins, (central, central))
+        for a, b in itertools.product(*options):
+            if _reaches(system, a, b):
+                one, other = fragment(sides[0], a), fragment(sides[1], b)
+                swaps = (
+                    system.symmetry.angular_momentum
+                    + sum(isospins)
+                    - (system.symmetry.isospin or 0)
+                )
+                yield Split(one, other, one == other and not a.angular_momentum and swaps % 2 == 1)
 
 
 def _exists(cluster: System) -> bool:

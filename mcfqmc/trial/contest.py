@@ -28,9 +28,11 @@ def _floor(step: Step) -> float:
     return step.state.energy - 2 * step.doubt
 
 
-def _winner(found: Sequence[Step]) -> Step:
+def winner(found: Sequence[Step]) -> Step:
     best, *others = sorted(found, key=lambda each: each.state.ceiling)
-    return replace(best, contested=max(best.state.energy - min(map(_floor, others)), 0.0))
+    return replace(
+        best, contested=max(best.state.energy - min(map(_floor, others)), best.contested)
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,13 +53,13 @@ class Contest:
             bar = min([self.bar, *(each.state.ceiling for each in found)])
             searches.append(self.search([wave], bar))
             found.append(searches[-1].refined(effort))
-        if _winner(found).contested:
+        if winner(found).contested:
             top = min(each.state.ceiling for each in found)
             found = [
                 search.on_many_points(each) if _floor(each) < top else each
                 for search, each in zip(searches, found, strict=True)
             ]
-        return _winner(found)
+        return winner(found)
 
     def against(self, given: Solution) -> float:
         """How far below a function from a file the waves that it lacks may lie."""

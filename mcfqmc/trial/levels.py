@@ -17,7 +17,6 @@ from mcfqmc.records import Plan, Threshold, Unbound
 from mcfqmc.spec import Spec, limits
 from mcfqmc.streams import Spread
 from mcfqmc.trial import searches
-from mcfqmc.trial.contest import Contest
 from mcfqmc.trial.given import as_it_is
 from mcfqmc.trial.jastrow import starting_size
 from mcfqmc.trial.optimiser import SeriesSearch, refitted
@@ -115,7 +114,9 @@ class Finder:
         if self.given and not number and self.hamiltonian.system.size > 2:
             own = as_it_is(self.given, self.spread)
             if own.state.energy < threshold + 2 * own.doubt and is_better(own, search.rough, 0.1):
-                contested = search.against(own) if isinstance(search, Contest) else 0.0
+                from mcfqmc.trial.favoured import Waves  # a soft force need not load it
+
+                contested = search.against(own) if isinstance(search, Waves) else 0.0
                 return replace(own, next_energy=search.rough.next_energy, contested=contested)
         return search.refined(effort or Effort())
 

@@ -13,9 +13,9 @@ from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.physics.wells import Home
 from mcfqmc.streams import Spread
 from mcfqmc.trial import drops, slow
-from mcfqmc.trial.contest import Contest
 from mcfqmc.trial.cores import Cores
 from mcfqmc.trial.faint import held_together
+from mcfqmc.trial.favoured import Waves
 from mcfqmc.trial.forecast import saving, truncation, walk_seconds
 from mcfqmc.trial.growth import GROWTH, GUIDE_STIFFNESS, LEAST_POINTS, Growth
 from mcfqmc.trial.guiding import for_walking
@@ -93,8 +93,9 @@ def search_for(
         return SolvedSearch(Growth(shared, own, level, threshold, spread, memo, name), bar)
 
     waves = words.waves if words else ()
-    is_contested = system.nucleons and system.size > 2 and hamiltonian.is_central and not level
-    return Contest(waves, search, bar) if is_contested and len(waves) > 1 else search(waves, bar)
+    is_unmixed = system.nucleons and system.size > 2 and hamiltonian.is_central
+    has_choice = is_unmixed and not system.symmetry.s_shell
+    return Waves(waves, search, bar, level) if has_choice else search(waves, bar)
 
 
 def like_a_gaussian(hamiltonian: Hamiltonian, width: float, spread: Spread) -> SolvedModel:

@@ -211,14 +211,19 @@ class Vocabulary:
         return np.asarray(new[first[fresh[np.argsort(-promise[fresh], kind="stable")[:count]]]])
 
 
+def spare_degree(level: int) -> int:
+    """How many quanta past the fewest a wave may need, and still be searched from the start."""
+    return 2 * (level > 0)
+
+
 def vocabulary_of(hamiltonian: Hamiltonian, level: int) -> Vocabulary:
     """Central forces mix no waves. The lowest levels are then in those that need fewest nodes."""
     every = waves(hamiltonian)
     if len(every) == 1 or not hamiltonian.is_central:
         return Vocabulary(hamiltonian, every)
     found: dict[Wave, int] = {}
+    spare = spare_degree(level)
     for wave in every:
-        spare = 2 * (level > 0)
         if wave[0] <= min(found.values(), default=math.inf) + spare:
             degrees = Vocabulary(hamiltonian, [wave]).simplest[1]
             found |= {wave: int(degrees[0])} if len(degrees) else {}
