@@ -4,10 +4,10 @@ import contextlib
 import errno
 import fcntl
 import os
+import platform
 import re
 import resource
 import shutil
-import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -168,7 +168,7 @@ def test_a_second_writer_is_kept_out_whatever_flock_the_file_system_has(kind, mo
         monkeypatch.setattr(fcntl, "flock", no_flock if kind == "none" else lambda *_: None)
     with lock.locked(Path("a.h5")) as check:
         if kind == "within a node":
-            monkeypatch.setattr(socket, "gethostname", lambda: "another-node")
+            monkeypatch.setattr(platform, "node", lambda: "another-node")
         done = invoke("run", write_spec(PAIR), "-o", "a.h5")
         check()
     assert done.exit_code == 1
@@ -177,7 +177,7 @@ def test_a_second_writer_is_kept_out_whatever_flock_the_file_system_has(kind, mo
 
 
 @pytest.mark.usefixtures("quick_heart")
-@pytest.mark.parametrize("host", [socket.gethostname(), "another-node", ""], ids=range(3))
+@pytest.mark.parametrize("host", [platform.node(), "another-node", ""], ids=range(3))
 def test_without_flock_a_dead_writer_blocks_nobody(host, monkeypatch):
     monkeypatch.setattr(fcntl, "flock", no_flock)
     with subprocess.Popen([sys.executable, "-c", ""]) as dead:

@@ -1,6 +1,7 @@
 """The program as a process: its standard streams, and how it ends."""
 
 import contextlib
+import ctypes
 import gc
 import io
 import os
@@ -16,6 +17,8 @@ from mcfqmc.parallel.signals import WORKER
 _SHELLS = {"ash", "bash", "busybox", "csh", "dash", "fish", "ksh", "mksh", "sh", "tcsh", "zsh"}
 _SECONDS_FOR_THREADS = 0.03  # an idle one ends at once, and a busy one has nothing that is wanted
 _WHILE_IMPORTING, _WHILE_RUNNING = 400_000, 100_000  # new objects between collections
+# glibc's numbers for M_TRIM_THRESHOLD, M_TOP_PAD and M_MMAP_THRESHOLD, and their bytes.
+_ALLOCATOR = {-1: 64 << 20, -2: 16 << 20, -3: 32 << 20}
 
 
 class _Outlet(io.FileIO):
@@ -79,6 +82,13 @@ def _work_was_left_running() -> bool:
     return False
 
 
+def _keep_freed_memory() -> None:
+    """Else glibc gives each temporary array back to the system, and faults its pages in anew."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        for option, size in _ALLOCATOR.items():
+            mallopt(option, size)
+
+
 def imports_done() -> None:
     """Imports make a great many objects, and no garbage. From here on that is collected."""
     if gc.get_threshold()[0] == _WHILE_IMPORTING:
@@ -90,6 +100,7 @@ def imports_done() -> None:
 def whole_process() -> Iterator[None]:
     """Around a command that has the process to itself."""
     _guard_streams()
+    _keep_freed_memory()
     gc.set_threshold(_WHILE_IMPORTING)
     try:
         yield

@@ -1,7 +1,7 @@
 """MPI: rank 0 plans, deals out seeds and writes the file. Alone, a process is its own rank 0."""
 
 import os
-import socket
+import platform
 import time
 from collections.abc import Callable
 from typing import Any, NoReturn, TypeVar
@@ -55,7 +55,7 @@ class Ranks:
         """The last one that was raised on all ranks alike, so that rank 0 can speak for them."""
         self.rank: int = mpi.COMM_WORLD.rank if mpi else 0
         self.size: int = mpi.COMM_WORLD.size if mpi else 1
-        host, cpus = socket.gethostname(), allowed_cpus()
+        host, cpus = platform.node(), allowed_cpus()
         near = [theirs for place, theirs in self.gather((host, cpus)) if place == host]
         self.neighbours, self.sharers = len(near), sum(bool(cpus & theirs) for theirs in near)
         self.node_cpus: set[int] = cpus.union(*near)

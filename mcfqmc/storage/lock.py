@@ -9,8 +9,8 @@ import contextlib
 import errno
 import fcntl
 import os
+import platform
 import secrets
-import socket
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -72,7 +72,7 @@ def _is_held(lock: Path, descriptor: int) -> bool:
     name = _holder(lock, descriptor).split(" ")
     if len(name) != 3 or not name[1].isdecimal():
         return False
-    if name[0] == socket.gethostname() and (has_flock or not _is_running(int(name[1]))):
+    if name[0] == platform.node() and (has_flock or not _is_running(int(name[1]))):
         return False
     return _beats(lock)
 
@@ -95,7 +95,7 @@ def _acquire(path: Path, lock: Path) -> int:
 def locked(path: Path) -> Iterator[Callable[[], None]]:
     """Be the only writer of `path`. Yields a check that raises if another has taken over."""
     lock, done = path.with_name(f".{path.name}.lock"), threading.Event()
-    name = f"{socket.gethostname()} {os.getpid()} {secrets.token_hex(4)}"
+    name = f"{platform.node()} {os.getpid()} {secrets.token_hex(4)}"
     with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         descriptor = _acquire(path, lock)
