@@ -88,7 +88,7 @@ def outcomes(entries: Iterable[Entry], chosen: argparse.Namespace, allowed: floa
     """
     found, entries = [], picked(entries, chosen)
     if not chosen.specs:
-        columns = ("mcfqmc", "Truncation", "Deviation", "Seconds", "Verdict")
+        columns = ("mcfqmc", "Truncation", "Deviation", "Of the radius", "Seconds", "Verdict")
         heading("Case", "Reference", "From", *(("CPU seconds",) if chosen.references else columns))
     unsolved = 0
     for name, make in entries:
@@ -138,8 +138,9 @@ def _attempt(
     outcome = Outcome(name, case, result)
     value = result.status if result.energy is None else with_error(result.energy, result.error)
     left = "" if result.truncation is None else f"{result.truncation:.0e}"
-    off = f"{outcome.deviation:+.1f}" if np.isfinite(outcome.deviation) else ""
-    row(name, *known, value, left, off, f"{result.seconds:.0f}", outcome.verdict(allowed))
+    both = outcome.deviation, outcome.radius_deviation
+    off = [f"{each:+.1f}" if np.isfinite(each) else "" for each in both]
+    row(name, *known, value, left, *off, f"{result.seconds:.0f}", outcome.verdict(allowed))
     return outcome
 
 

@@ -69,6 +69,14 @@ class Outcome:
         return deviation(result, nearest, error)
 
     @property
+    def radius_deviation(self) -> float:
+        result, reference = self.result, self.case.reference
+        if not (result and result.rms_radius and reference and reference.radius):
+            return math.nan
+        error = math.hypot(result.rms_radius_error, reference.radius_error)
+        return (result.rms_radius - reference.radius) / error
+
+    @property
     def quotable(self) -> bool:
         return self.result is not None and self.result.status == "ok" and not self.result.warnings
 
@@ -93,6 +101,8 @@ class Outcome:
             return found + ["given as bound"] * (self.result.status == "ok")
         if self.quotable and self.case.reference and not abs(self.deviation) <= allowed:
             found.append(f"wrong by {self.deviation:+.1f} errors with no warning")
+        if self.quotable and abs(self.radius_deviation) > allowed:
+            found.append(f"radius wrong by {self.radius_deviation:+.1f} errors with no warning")
         return found + ["called not_bound"] * (self.result.status == "not_bound")
 
     def verdict(self, allowed: float) -> str:

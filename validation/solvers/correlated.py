@@ -8,6 +8,7 @@ function of space: Σ sign(π) ⟨χ|π|χ⟩ π, for one spin state χ.
 import copy
 import itertools
 import math
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -83,6 +84,8 @@ class _Space:
         pairs, kinds = problem.kinds()
         tables = np.array([_table(pair, self.rank) for pair in pairs])
         self.pairs = self.vectors, np.array(kinds), tables, 2 * math.log(self.length) - _SPAN
+        square = _table(replace(pairs[0], potential=np.square), self.rank)
+        self.squares = problem.radius_weights[:, None, None] * square
         starts = np.cumsum([0] + [group.count for group in problem.groups])[:-1]
         centred, turns, weights = places - places.mean(axis=0), [], []
         for choice in itertools.product(*map(_exchanges, problem.groups)):
@@ -203,12 +206,18 @@ class _Basis:
         )
         self._keep(np.sort(np.argsort(self.vectors[:, self.state] ** 2 / stiffness)[count:]))
 
-    def kinetic(self) -> float:
-        """⟨T⟩ of the level, which is ⟨H⟩ with no force."""
-        free, (vectors, kinds, tables, first) = copy.copy(self.space), self.space.pairs
-        free.pairs = vectors, kinds[:0], tables, first
+    def _mean(self, tables: Array) -> float:
+        """⟨H⟩ of the level with other forces, one for each of the first so many pairs."""
+        other, (vectors, _, _, first) = copy.copy(self.space), self.space.pairs
+        other.pairs = vectors, np.arange(len(tables)), tables, first
         weights = self.scales * self.vectors[:, self.state]
-        return float(weights @ free.between(self.functions, self.functions)[1] @ weights)
+        return float(weights @ other.between(self.functions, self.functions)[1] @ weights)
+
+    def row(self) -> tuple[int, float, float, float]:
+        """The size, and the level's energy, ⟨T⟩ and radius."""
+        kinetic = self._mean(self.space.squares[:0])
+        radius = abs(self._mean(self.space.squares) - kinetic) ** 0.5
+        return len(self.functions), self.levels[self.state], kinetic, radius
 
     def _keep(self, kept: Array) -> None:
         self.functions, self.scales = self.functions[kept], self.scales[kept]
@@ -216,8 +225,8 @@ class _Basis:
         self.levels, self.vectors = linalg.eigh(self.both[1], self.both[0])
 
 
-def stages(problem: Problem, effort: float, tolerance: float, seed: int) -> tuple[Array, float]:
-    """Rows of basis size and energy, after each growth by a quarter, and the last ⟨T⟩.
+def stages(problem: Problem, effort: float, tolerance: float, seed: int) -> Array:
+    """Rows of basis size, energy, ⟨T⟩ and radius, after each growth by a quarter.
 
     It ends when doubling the basis has gained less than `tolerance` of the energy's scale, or when
     `effort` is spent. That is roughly in seconds, but is counted from the work, so answers repeat.
@@ -251,30 +260,31 @@ def stages(problem: Problem, effort: float, tolerance: float, seed: int) -> tupl
         if size > problem.state + 4 and (turn % 2 or slots > 1):
             basis.shed(min((slots + 1) // 2, len(basis.functions) - size))
         if len(basis.functions) >= (rows[-1][0] * 2 ** (1 / 3) if rows else problem.state + 6):
-            rows.append((len(basis.functions), basis.levels[problem.state]))
+            rows.append(basis.row())
             if len(rows) > 3 and rows[-4][1] - rows[-1][1] < tolerance * abs(rows[-1][1]):
                 break
     if len(basis.functions) > rows[-1][0]:
-        rows.append((len(basis.functions), basis.levels[problem.state]))
-    gains = -np.diff([energy for _, energy in rows])
+        rows.append(basis.row())
+    gains = -np.diff([row[1] for row in rows])
     is_wild = len(gains) > 6 and gains[-3:].max() > gains[:-3].sum()
     earlier = gains[-6:-3].sum()  # a level that had all but settled falls anew only by rounding
     is_wild |= len(gains) > 6 and earlier < min(gains[-3:].sum() / 2, 3e-5 * abs(rows[-1][1]))
     if gains[-3:].min() < -1e-6 * abs(rows[-1][1]) or is_wild:
         raise ArithmeticError("the correlated Gaussians have not settled, or rounding has won")
-    return np.array(rows), basis.kinetic()
+    return np.array(rows)
 
 
 def solve(problem: Problem, effort: float = 3.0, tolerance: float = 1e-6, seed: int = 1) -> Answer:
     """An upper bound. Its error is the gain since the basis was two thirds as large.
 
-    That covers all later gains if the excess falls at least as the size to the power -1.7.
+    That covers all later gains if the excess falls at least as the size to the power -1.7. The
+    radius has no bound, and its error is twice its largest change since half the size.
     """
-    rows, kinetic = stages(problem, effort, tolerance, seed)
-    sizes, energies = rows.T
+    sizes, energies, kinetics, radii = stages(problem, effort, tolerance, seed).T
     earlier = energies[np.flatnonzero(sizes <= sizes[-1] / 1.5)[-1]]
     error = abs(earlier - energies[-1]) + 1e-8 * abs(energies[-1])
-    return Answer(float(energies[-1]), float(error), "correlated Gaussians", kinetic, True)
+    radius = radii[-1], 2 * np.abs(radii[-4:] - radii[-1]).max()
+    return Answer(energies[-1], error, "correlated Gaussians", kinetics[-1], True, *radius)
 
 
 def extrapolated(problem: Problem, effort: float, seed: int = 1) -> Answer:
@@ -282,12 +292,12 @@ def extrapolated(problem: Problem, effort: float, seed: int = 1) -> Answer:
 
     Its error is all that the fit takes off the last energy.
     """
-    rows, kinetic = stages(problem, effort, 0.0, seed)
-    sizes, energies = rows[rows[:, 0] >= min(rows[-1, 0] / 5, rows[-4, 0])].T
+    rows = stages(problem, effort, 0.0, seed)
+    sizes, energies, kinetics, _ = rows[rows[:, 0] >= min(rows[-1, 0] / 5, rows[-4, 0])].T
     fits = []
     for power in np.linspace(0.8, 4, 65):
         (_, limit), (misfit,), *_ = np.polyfit(sizes**-power, energies, 1, w=sizes, full=True)
         fits.append((misfit, min(limit, energies[-1])))
     limit = float(min(fits)[1])
     error = max(energies[-1] - limit, energies[-2] - energies[-1])
-    return Answer(limit, float(error), "correlated Gaussians, extrapolated", kinetic)
+    return Answer(limit, float(error), "correlated Gaussians, extrapolated", kinetics[-1])

@@ -18,7 +18,8 @@ class Answer:
     """`error` is a standard error, or an estimate of what convergence has left.
 
     If `upper_bound`, the true energy lies below `energy`, by about `error` at most. `kinetic`
-    is ⟨T⟩ roughly, which is enough to set the scale of a target.
+    is ⟨T⟩ roughly, which is enough to set the scale of a target. `radius` is the root of the mean
+    square distance from the centre of mass, or from a pinned particle, weighted by mass.
     """
 
     energy: float
@@ -26,6 +27,8 @@ class Answer:
     solver: str
     kinetic: float | None = None
     upper_bound: bool = False
+    radius: float | None = None
+    radius_error: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -94,6 +97,15 @@ class Problem:
     def diffusions(self) -> Array:
         """ħ²/2m of each particle."""
         return np.array([self.hbar2_over_m / 2 / each.mass for each in self.particles])
+
+    @property
+    def radius_weights(self) -> Array:
+        """Of the squared distances of `couples`, in the squared radius."""
+        masses = np.array([each.mass for each in self.particles])
+        moving, ends = masses[np.isfinite(masses)].sum(), masses[np.array(self.couples)]
+        if np.isinf(masses).any():
+            return ends.min(axis=1) * np.isinf(ends).any(axis=1) / moving
+        return ends.prod(axis=1) / moving**2
 
     def kinds(self) -> tuple[list[Pair], list[int]]:
         """The distinct pairs, and which of them each of `couples` is."""

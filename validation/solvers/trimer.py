@@ -107,8 +107,8 @@ def _points(sides: list[_Side], dimensions: int, count: int) -> tuple[list[Array
 
 def _matrices(
     problem: Problem, sides: list[_Side], degree: int, count: int, rise: float
-) -> tuple[Array, Array, Array]:
-    """S, H + `rise` V, and the three degrees of each basis function."""
+) -> tuple[list[Array], Array]:
+    """S, H + `rise` V and the squared radius, and the three degrees of each basis function."""
     r, volume = _points(sides, problem.dimensions, count)
     slopes = [side.factor.slope(x) for side, x in zip(sides, r, strict=True)]
     local = sum(side.factor.local(x, y) for side, x, y in zip(sides, r, slopes, strict=True))
@@ -147,24 +147,30 @@ def _matrices(
         return (matrix + matrix.T) / 2
 
     degrees = np.array([(a, *each) for a, n in enumerate(counts) for each in rest[:n]])
-    return integral([(volume, None, None)]), integral(terms), degrees
+    square = sum(weight * x**2 for weight, x in zip(problem.radius_weights, r, strict=True))
+    plain = [integral([(each, None, None)]) for each in (volume, volume * square)]
+    return [plain[0], integral(terms), plain[1]], degrees
 
 
-def _level(s: Array, h: Array, degrees: Array, kinds: list[int], most: int, state: int) -> float:
-    """In the symmetric functions of total degree up to `most`, less those nearly dependent."""
+def _level(matrices: list[Array], degrees: Array, kinds: list[int], most: int, state: int) -> Array:
+    """Energy and radius, in the independent symmetric functions of total degree up to `most`."""
     orbits: dict[tuple, list[int]] = {}
     for n in np.flatnonzero(degrees.sum(axis=1) <= most):
         orbits.setdefault(tuple(sorted(zip(kinds, degrees[n], strict=True))), []).append(n)
     order = np.concatenate(list(orbits.values()))
     starts = np.cumsum([0, *map(len, orbits.values())])[:-1]
-    s, h = (np.add.reduceat(np.add.reduceat(m[order], starts)[:, order], starts, 1) for m in (s, h))
+    s, h, square = (
+        np.add.reduceat(np.add.reduceat(m[order], starts)[:, order], starts, 1) for m in matrices
+    )
     if not (np.isfinite([s, h]).all() and np.diag(s).min() > 0):
         raise FloatingPointError("the quadrature is too coarse for this core")
     scale = np.diag(s) ** -0.5
     values, vectors = linalg.eigh(s * scale * scale[:, None])
     kept = values > 1e-11 * values[-1]
     basis = scale[:, None] * vectors[:, kept] / np.sqrt(values[kept])
-    return float(linalg.eigvalsh(basis.T @ h @ basis, subset_by_index=(state, state))[0])
+    (energy,), vectors = linalg.eigh(basis.T @ h @ basis, subset_by_index=(state, state))
+    wave = basis @ vectors[:, 0]
+    return np.array([energy, abs(wave @ square @ wave) ** 0.5])
 
 
 def solve(problem: Problem, degree: int = 14, points: int = 60) -> Answer:
@@ -174,9 +180,9 @@ def solve(problem: Problem, degree: int = 14, points: int = 60) -> Answer:
     pairs, kinds = problem.kinds()
     solved = [Solved(pair, _REACH * problem.length) for pair in pairs]
 
-    def energies(
+    def levels(
         decay: float, most: int, count: int, steps: tuple[int, ...], rise: float = 0.0
-    ) -> list[float]:
+    ) -> list[Array]:
         sides = []
         for each in solved:
             # A bound pair's own tail is slowed by at most half, and a stiff one's is left alone.
@@ -188,13 +194,15 @@ def solve(problem: Problem, degree: int = 14, points: int = 60) -> Answer:
         return [_level(*found, kinds, most - step, problem.state) for step in steps]
 
     best = optimize.minimize_scalar(
-        lambda log: energies(np.exp(log) / problem.length, 5, 30, (0,))[0],
+        lambda log: levels(np.exp(log) / problem.length, 5, 30, (0,))[0][0],
         bounds=(-2.0, 2.0),
         options={"xatol": 0.3},
     )
     decay = np.exp(best.x) / problem.length
-    energy, lower = energies(decay, degree, points, (0, 4))
-    (coarse,) = energies(decay, degree - 4, points * 3 // 4, (0,))
-    error = abs(lower - energy) + abs(coarse - lower) + 1e-9 * abs(energy)
-    plain, deeper = (energies(decay, 7, 32, (0,), rise)[0] for rise in (0.0, 1e-4))
-    return Answer(energy, error, "trimer by quadrature", plain - (deeper - plain) / 1e-4)
+    found, lower = levels(decay, degree, points, (0, 4))
+    (coarse,) = levels(decay, degree - 4, points * 3 // 4, (0,))
+    errors = abs(lower - found) + abs(coarse - lower) + 1e-9 * abs(found)
+    plain, deeper = (levels(decay, 7, 32, (0,), rise)[0][0] for rise in (0.0, 1e-4))
+    energy, radius = zip(found, errors, strict=True)
+    kinetic = plain - (deeper - plain) / 1e-4
+    return Answer(*energy, "trimer by quadrature", kinetic, False, *radius)

@@ -232,7 +232,7 @@ def _hyperradial(count: int, reach: float) -> tuple[Array, Array, Array]:
     return points * scale, slopes @ slopes.T, values @ values.T
 
 
-def _energy(
+def _level(
     forces: Mapping[str, Function],
     kinetic: float,
     stiffness: float,
@@ -241,7 +241,8 @@ def _energy(
     largest: int,
     count: int,
     reach: float,
-) -> float:
+) -> Array:
+    """Energy and radius."""
     harmonics, components, grands = _antisymmetric(highest, largest, level._replace(state=0))
     rho, laplacian, inverse_square = _hyperradial(count, reach)
     alpha, weights = _alphas(3 * largest)
@@ -279,7 +280,9 @@ def _energy(
     noise = np.random.default_rng(0).normal(size=(len(grands) * count, level.state + 2))
     start, precondition = times(inverse @ inverse, noise), partial(times, inverse)
     found = lobpcg(hamiltonian, start, M=precondition, largest=False, tol=1e-3, maxiter=500)
-    return float(np.sort(found[0])[level.state])
+    number = np.argsort(found[0])[level.state]
+    density = np.sum(found[1][:, number].reshape(len(grands), count) ** 2, axis=0)
+    return np.array([found[0][number], (density @ rho**2 / 6) ** 0.5])
 
 
 def solve(
@@ -300,7 +303,8 @@ def solve(
     if unknown := set(forces) - set(OPERATORS):
         raise ValueError(f"there is no operator {unknown}")
     count, fewer = 24 + largest // 5, 2 * math.ceil(0.37 * largest)
-    within = partial(_energy, forces, hbar2_over_m, stiffness, level)
-    energy = within(highest, largest, count, reach)
+    within = partial(_level, forces, hbar2_over_m, stiffness, level)
+    found = within(highest, largest, count, reach)
     smaller = within(highest - 2, fewer, count * 3 // 4, reach * 0.8)
-    return Answer(energy, abs(energy - smaller), "hyperspherical harmonics")
+    energy, radius = zip(found, abs(found - smaller), strict=True)
+    return Answer(*energy, "hyperspherical harmonics", None, False, *radius)
