@@ -46,3 +46,16 @@ def test_a_wide_excited_atom_on_a_line_does_not_lie_above_correlated_gaussians()
     result = solved(spec, target_error=3e-4)
     assert_energy(result, -6.19888, 4e-4)
     assert result.warnings == []
+
+
+def test_the_radius_of_a_rydberg_level_allows_for_steps_that_still_grow():
+    """The third triplet S level of an ion like Li+. Correlated Gaussians give 0.3139(2)."""
+    electrons = {"name": "a", "count": 2, "statistics": "fermion", "total_spin": 1}
+    spec = bosons([electrons, {"name": "b", "mass_ratio": 1160.0}], state=2)
+    spec["system"]["hbar2_over_m"] = 6.056
+    spec["potential"] = [
+        {"form": "coulomb", "strength": -3 * 6.586, "between": ["a", "b"]},
+        {"form": "coulomb", "strength": 6.586, "between": ["a", "a"]},
+    ]
+    result = solved(spec, target_error=0.0033, seeds={"count": 8, "first": 28_000_000})
+    assert abs(result.rms_radius - 0.3139) < 3 * result.rms_radius_error < 0.01

@@ -25,6 +25,7 @@ from mcfqmc.spec import Spec
 
 _POOR_TRIAL = 0.01  # the first-order change of <r²> past which φ² is the better estimator
 _SUBDIVISIONS = 8
+_CLOSE_BY, _SLOWEST = 0.5, 0.9  # ratios of steps: what a close level gives, and the most
 _RADIUS, _POTENTIAL = "radius_squared", "potential"
 
 
@@ -139,12 +140,26 @@ class _Eigenfunction:
         noise = errors * np.nan_to_num(jackknife_error(change))
         return np.sqrt(np.maximum(change[0] ** 2 - noise**2, 0))
 
+    def _first_order(self, depth: int) -> Array:
+        return 2 * self._mixed(depth) - self.bare if depth > 0 else self.bare
+
+    def _ratios(self, here: Array, before: Array) -> Array:
+        """By which each scalar's steps will shrink: the root of the energy's ratio, as for φ.
+
+        A level close by is taken out so slowly that the steps grow at first, and much is left.
+        """
+        least, is_residual = np.sqrt(self.energy.ratio), self.by_block[1].shape[1] == 1
+        if not (is_residual and self.depth > 1 and self.energy.ratio > _CLOSE_BY):
+            return np.full(here.shape[1], least)
+        earlier = before - self._first_order(self.depth - 4)
+        sizes = np.abs(earlier[0]) + np.nan_to_num(jackknife_error(earlier))
+        seen = self._changes(before, here, 2.5) / (sizes + 1e-300)
+        return np.asarray(np.maximum(least, np.minimum(seen, _SLOWEST)))
+
     def first_order(self) -> tuple[Resampled, float, float]:
         """Each scalar; the relative correction that the squared radius got; `Structure.seen`."""
-        here, there = (2 * self._mixed(n) - self.bare for n in (self.depth, self.other_depth))
-        before = 2 * self._mixed(self.depth - 2) - self.bare if self.depth > 2 else self.bare
-        # φ's error shrinks by the square root of the ratio by which the energy's does.
-        ratio = np.sqrt(self.energy.ratio)
+        here, there, before = map(self._first_order, (self.depth, self.other_depth, self.depth - 2))
+        ratio = self._ratios(here, before)
         last, following = (
             np.hypot(step[0], np.nan_to_num(jackknife_error(step)))
             for step in (here - before, there - here)
