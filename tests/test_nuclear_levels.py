@@ -65,3 +65,12 @@ def test_two_like_pairs_without_spin_have_only_even_waves_between_them(total, pa
     system = hamiltonian_of(nucleus(0, 4, angular_momentum=total, parity=parity)).system
     twins = [s for s in splits(system, True) if s.one == s.other and s.one.symmetry.s_shell]
     assert [each.excited for each in twins] == [parity == "odd"]
+
+
+@pytest.mark.slow
+def test_two_waves_of_one_energy_do_not_spoil_the_target():
+    """With no spin in the force, S = 0 and 1 tie. The energy is from correlated Gaussians."""
+    spec = nucleus(2, 2, "volkov", angular_momentum=1, parity="odd", isospin=1)
+    result = solved(spec, target_error=0.01)
+    assert_energy(result, -10.4163, 0.01, 0.003)
+    assert result.warnings == []

@@ -14,6 +14,8 @@ from mcfqmc.trial.solution import Effort, Solution
 from mcfqmc.trial.step import Step
 from mcfqmc.trial.structures import Wave, wave_of
 
+_MOST_EXTRA, _TOLERATED = 2, 0.6  # rounds; and of the target, what a runner-up may lie below
+
 
 class WaveSearch(Protocol):
     @property
@@ -26,6 +28,11 @@ class WaveSearch(Protocol):
 
 def _floor(step: Step) -> float:
     return step.state.energy - 2 * step.doubt
+
+
+def _close(found: Sequence[Step]) -> list[int]:
+    top = min(each.state.ceiling for each in found)
+    return [n for n, each in enumerate(found) if _floor(each) < top]
 
 
 def winner(found: Sequence[Step]) -> Step:
@@ -48,17 +55,22 @@ class Contest:
         return self.search(self.waves, self.bar).rough
 
     def refined(self, effort: Effort) -> Step:
-        searches, found = list[WaveSearch](), list[Step]()
+        bars, searches, found = list[float](), list[WaveSearch](), list[Step]()
         for wave in self.waves:
-            bar = min([self.bar, *(each.state.ceiling for each in found)])
-            searches.append(self.search([wave], bar))
+            bars.append(min([self.bar, *(each.state.ceiling for each in found)]))
+            searches.append(self.search([wave], bars[-1]))
             found.append(searches[-1].refined(effort))
-        if winner(found).contested:
-            top = min(each.state.ceiling for each in found)
-            found = [
-                search.on_many_points(each) if _floor(each) < top else each
-                for search, each in zip(searches, found, strict=True)
-            ]
+        if not winner(found).contested:
+            return winner(found)
+        for n in _close(found):
+            found[n] = searches[n].on_many_points(found[n])
+        # Waves of nearly one energy can be told apart only by better functions.
+        for extra in range(effort.extra + 1, effort.extra + 1 + _MOST_EXTRA):
+            if not effort.target or winner(found).contested < _TOLERATED * effort.target:
+                break
+            for n in _close(found):
+                search = self.search([self.waves[n]], bars[n])
+                found[n] = search.on_many_points(search.refined(replace(effort, extra=extra)))
         return winner(found)
 
     def against(self, given: Solution) -> float:
