@@ -26,10 +26,10 @@ def trap_for(spec):
 
 def height(spec, level):
     own = trap_for(spec)
-    threshold = own.thresholds.lowest().energy
+    threshold = own.thresholds.lowest()
     with np.errstate(all="ignore"):
-        free = solved_search(own.hamiltonian, level, threshold, map, forgetful).rough
-        return own.height(free, map, forgetful)
+        free = solved_search(own.hamiltonian, level, threshold.energy, map, forgetful).rough
+        return own.height(free, threshold, map, forgetful)
 
 
 def helium_in_a_trap(strength):
@@ -107,8 +107,14 @@ def test_a_weak_trap_lifts_the_efimov_state_of_helium_as_its_size_says():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "spec",
-    [nucleus(1, 2, state=1), nucleus(1, 3), nucleus(0, 4), catalogue.helium(3) | {"state": 2}],
-    ids=["the triton's second", "4H", "four neutrons", "the helium trimer's third"],
+    [
+        nucleus(1, 2, state=1),
+        nucleus(1, 3),
+        nucleus(0, 4),
+        nucleus(2, 3, target_error=0.05),
+        catalogue.helium(3) | {"state": 2},
+    ],
+    ids=["the triton's second", "4H", "four neutrons", "5He", "the helium trimer's third"],
 )
 def test_levels_that_are_known_not_to_be_bound(spec):
     assert solved(spec).status == "not_bound"

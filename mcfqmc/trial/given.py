@@ -10,7 +10,7 @@ from mcfqmc.trial.survey import Survey
 
 
 def as_it_is(model: SolvedModel, spread: Spread, count: int = 12_288) -> Solution:
-    """Taken for the lowest level."""
+    """The levels beside it are not measured."""
     trial = model.trial
     survey = Survey(model.shared, model.shared.cores.start(), spread)
     for each in (0, count):  # the chains need a first draw to get there

@@ -163,7 +163,7 @@ class Finder:
         if not trap.quantum:
             return None
         try:
-            height = trap.height(found, self.spread, self._memo)
+            height = trap.height(found, threshold, self.spread, self._memo)
         except BREAKDOWNS:
             return None
         if height is None:

@@ -7,7 +7,7 @@ more bound state, however loose, then the level lies below a bar that their rang
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,11 +17,15 @@ from mcfqmc.memo import Memo
 from mcfqmc.physics import radial, scattering
 from mcfqmc.physics.hamiltonian import Hamiltonian
 from mcfqmc.physics.system import System
+from mcfqmc.records import Threshold
 from mcfqmc.spec import Term
 from mcfqmc.spec.terms import Power
 from mcfqmc.streams import Spread
+from mcfqmc.trial.given import as_it_is
 from mcfqmc.trial.searches import solved_search
 from mcfqmc.trial.solution import Effort, Solution
+from mcfqmc.trial.solved import SolvedModel
+from mcfqmc.trial.survey import MANY_POINTS
 from mcfqmc.trial.thresholds import Fragment, Thresholds
 
 _FELT = 0.1  # V r² over ħ²/2μ, below which the fragments move freely
@@ -56,6 +60,10 @@ def _pair_masses(system: System) -> Array:
     """(P,) mᵢ mⱼ/M, with which the pairs' r² add up to Σ mᵢ (xᵢ - X)²."""
     pairs = system.pairs[:, :2]
     return np.asarray(system.masses[pairs].min(axis=1) * system.centre_weights[pairs].max(axis=1))
+
+
+def _least(found: Solution) -> float:
+    return found.state.energy - 3 * found.doubt - found.contested
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,27 +137,35 @@ class Trap:
         broken = min(each.separation for each in self._fragments) + 2 * self.quantum
         return min(max(self.bar + first * self.quantum, below + 2.6 * self.quantum), broken)
 
-    def height(self, free: Solution, spread: Spread, memo: Memo) -> float | None:
-        """That of the level above the threshold, if it shows that the level is not bound.
-
-        `free` is what the search without the trap has found.
-        """
-        number, threshold = len(free.states) - 1, self.thresholds.lowest()
-        bar = threshold.energy + self.bar
-        if len(self._clusters) == 2:
-            threshold = self.thresholds.lowest(0.1 * self.quantum)
-            bar = threshold.energy + 2 * threshold.error + self.bar
+    def _above(self, bar: float, number: int, spread: Spread, memo: Memo) -> Solution | None:
+        """The level in the trap, if it can be shown to lie above the bar."""
         search = solved_search(
             self.holding, number, math.inf, spread, lambda key, stage: memo(f"trap, {key}", stage)
         )
         if search.rough.state.energy + 3 * search.rough.doubt < bar:
             return None
         found = search.refined(Effort(0.05 * self.quantum, _SECONDS))
-        least = found.state.energy - 3 * found.doubt - found.contested
-        if len(found.states) <= number or not least > bar:
+        if _least(found) < bar < _least(found) + 3 * found.state.error:  # only noise may hide it
+            assert isinstance(found.model, SolvedModel)
+            again = as_it_is(found.model, spread, MANY_POINTS).state
+            found = replace(found, states=[*found.states[:-1], again])
+        return found if len(found.states) > number and _least(found) > bar else None
+
+    def height(self, free: Solution, known: Threshold, spread: Spread, memo: Memo) -> float | None:
+        """That of the level above the threshold, if it shows that the level is not bound.
+
+        `free` is what the search without the trap has found, and `known` its threshold.
+        """
+        number, threshold = len(free.states) - 1, self.thresholds.lowest()
+        bar = threshold.energy + self.bar
+        if len(self._clusters) == 2:
+            both = known, self.thresholds.lowest(0.1 * self.quantum)
+            threshold = min(both, key=lambda each: each.error)
+            bar = threshold.energy + 2 * threshold.error + self.bar
+        if not (found := self._above(bar, number, spread, memo)):
             return None
         # Had the basis lost a bound level, or the fragments, then it would be high for that reason.
-        both = zip(found.states, free.states, strict=True)
-        is_lost = any(own.ceiling < threshold.energy and held.floor > bar for held, own in both)
+        pairs = zip(found.states, free.states, strict=True)
+        is_lost = any(own.ceiling < threshold.energy and held.floor > bar for held, own in pairs)
         *_, below, height = -math.inf, *(each.energy - threshold.energy for each in found.states)
         return None if is_lost or height > self._highest(below) else height
