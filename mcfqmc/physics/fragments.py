@@ -5,8 +5,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from mcfqmc.physics.symmetry import Symmetry
 from mcfqmc.physics.system import System
 
@@ -17,7 +15,7 @@ _LOW_STATES = {
     3: ((0, 1), (1, -1), (1, 1), (2, 1), (0, -1)),
 }
 # The parity, and each J, that may be lowest for so many nucleons of an isospin, where some must
-# leave the s shell. Under a central force the first J will do, and larger fragments have no other.
+# leave the s shell. The first J will do under a central force, as all larger nuclei have.
 _P_SHELL = {
     (3, 1.5): (-1, (1.5, 0.5)),
     (4, 1.0): (-1, (1.0,)),
@@ -75,15 +73,10 @@ def _nuclear_states(charges: tuple[int, int], isospin: float, central: bool) -> 
     return [Symmetry(total, parity, (), isospin) for total in totals[: 1 if central else None]]
 
 
-def _isospins(system: System, *sides: tuple[int, int]) -> list[tuple[float, float]]:
+def _isospins(whole: float, *sides: tuple[int, int]) -> list[tuple[float, float]]:
     """Any that a pair can have, and else the least with which the fragments make up the whole."""
-    least = [abs(protons - neutrons) / 2 for protons, neutrons in sides]
-    every = (
-        np.arange(t, sum(each) / 2 + 0.1).tolist() for t, each in zip(least, sides, strict=True)
-    )
-    found = [
-        (a, b) for a, b in itertools.product(*every) if _couples(a, b, system.symmetry.isospin or 0)
-    ]
+    every = ([abs(z - n) / 2 + k for k in range(min(z, n) + 1)] for z, n in sides)
+    found = [(a, b) for a, b in itertools.product(*every) if _couples(a, b, whole)]
 
     def excess(isospins: tuple[float, float]) -> float:
         return sum(t for t, each in zip(isospins, sides, strict=True) if sum(each) > 2)
@@ -103,17 +96,14 @@ def _of_nucleus(
         one, other = (fragment(each, Symmetry.of_nucleus(each, central)) for each in sides)
         yield Split(one, other)
         return
-    for isospins in _isospins(system, *sides):
+    whole = system.symmetry.isospin or 0
+    for isospins in _isospins(whole, *sides):
+        is_odd = (system.symmetry.angular_momentum + sum(isospins) - whole) % 2 == 1  # in a swap
         options = map(_nuclear_states, sides, isospins, (central, central))
         for a, b in itertools.product(*options):
             if _reaches(system, a, b):
                 one, other = fragment(sides[0], a), fragment(sides[1], b)
-                swaps = (
-                    system.symmetry.angular_momentum
-                    + sum(isospins)
-                    - (system.symmetry.isospin or 0)
-                )
-                yield Split(one, other, one == other and not a.angular_momentum and swaps % 2 == 1)
+                yield Split(one, other, one == other and not a.angular_momentum and is_odd)
 
 
 def _exists(cluster: System) -> bool:
