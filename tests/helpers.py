@@ -35,6 +35,10 @@ def bosons(count, potential=VOLKOV, **keys):
     return {"system": {"particles": count, "hbar2_over_m": 41.47}, "potential": potential, **keys}
 
 
+def gaussian(strength, width, **keys):
+    return {"form": "gaussian", "strength": strength, "range": width, **keys}
+
+
 def nucleus(protons, neutrons, potential="minnesota", **keys):
     system = {"nucleons": {"protons": protons, "neutrons": neutrons}, "hbar2_over_m": 41.47}
     return {"system": system, "potential": potential, **keys}

@@ -16,11 +16,7 @@ from mcfqmc.trial.shaping import first_shape
 from mcfqmc.trial.solution import Effort
 from mcfqmc.trial.solved import Shared
 from mcfqmc.trial.thresholds import Thresholds
-from tests.helpers import assert_energy, bosons, hamiltonian_of, solved
-
-
-def gaussian(strength, reach, **keys):
-    return {"form": "gaussian", "strength": strength, "range": reach, **keys}
+from tests.helpers import assert_energy, bosons, gaussian, hamiltonian_of, solved
 
 
 def droplet(count, pair, core, hbar2_over_m=1.0):

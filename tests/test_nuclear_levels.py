@@ -9,26 +9,22 @@ from mcfqmc.physics.fragments import splits
 from mcfqmc.trial.favoured import favoured
 from mcfqmc.trial.search import search_for
 from mcfqmc.trial.thresholds import Thresholds
-from tests.helpers import assert_energy, hamiltonian_of, nucleus, solved
-
-
-def gaussian(strength, width, **keys):
-    return {"form": "gaussian", "strength": strength, "range": width, **keys}
+from tests.helpers import assert_energy, gaussian, hamiltonian_of, nucleus, solved
 
 
 def threshold(spec):
     return Thresholds(hamiltonian_of(spec), map, forgetful).lowest()
 
 
-@pytest.mark.parametrize(("operator", "gain"), [("sigma_sigma", -3 * 8), ("space_exchange", 0)])
-def test_a_force_that_favours_more_nodes_gets_them(operator, gain):
-    """On springs, with a constant exchange. Two quanta allow spin 3/2, or a mixed symmetry."""
-    strength = -8 if gain else 14
+@pytest.mark.parametrize(
+    ("operator", "strength", "summed"), [("sigma_sigma", -8, 3), ("space_exchange", 14, -3)]
+)
+def test_a_force_that_favours_more_nodes_gets_them(operator, strength, summed):
+    """On springs, with a constant operator. Two quanta allow spin 3/2, or antisymmetry in space."""
     constant = {"form": "formula", "expression": "exp(-(r / 60)^8)", "operator": operator}
     force = [{"form": "power", "strength": 1, "power": 2}, constant | {"strength": strength}]
     result = solved(nucleus(1, 2, force, angular_momentum=0.5), target_error=0.05)
-    # Space exchange is lowest in the antisymmetric state, which has L = 1.
-    expected = 5 * math.sqrt(6 * 41.47) + (gain or -3 * strength)
+    expected = 5 * math.sqrt(6 * 41.47) + summed * strength
     assert_energy(result, expected, 0.05, 1e-5)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from mcfqmc.analysis.pool import jackknife_error
 from mcfqmc.arrays import Array
 
-_SLOWEST = 0.9
+SLOWEST = 0.9  # the largest ratio of two steps that is reckoned with
 _CLEAR_STEP = 5  # times its noise
 
 
@@ -18,7 +18,7 @@ def least_ratio(gap: float, potential_energy: float) -> float:
     Chebyshev approximation on it. The first steps often shrink faster, and must not be trusted to.
     """
     root = math.sqrt(min(max(gap, 0.0) / abs(potential_energy), 1.0) / 1.5)
-    return min(((1 - root) / (1 + root)) ** 2, _SLOWEST)
+    return min(((1 - root) / (1 + root)) ** 2, SLOWEST)
 
 
 def stiffness(moments: Array) -> float:
@@ -53,9 +53,9 @@ def truncation(roots: Array, depth: int, ratio: float) -> float:
         ratio = max(ratio, 0.25)
         return step(depth, 1)[0] * ratio / (1 - ratio)
     if last > 0:
-        expected = last * min(max(ratio, last / earlier if earlier > 0 else 0), _SLOWEST)
+        expected = last * min(max(ratio, last / earlier if earlier > 0 else 0), SLOWEST)
         following = _weighed(following, noise, expected)
-        ratio = min(max(ratio, following / last), _SLOWEST)
+        ratio = min(max(ratio, following / last), SLOWEST)
     elif depth == 1 and noise > 0:  # the step to depth 2 has no denominator to make it wild
         following = _weighed(following, noise, 2 * math.hypot(*step(2, 1)))
     return following / (1 - ratio)
@@ -77,7 +77,7 @@ def steady_truncations(roots: Array, ratio: float, slow_ratio: float = 0.0) -> A
             elif size > 0:
                 step = _weighed(step, noise, rate * size)
                 step = max(step, 0.5 * rate * size)  # it may pause, but has not ended
-                rate = min(max(ratio, step / size), _SLOWEST)
+                rate = min(max(ratio, step / size), SLOWEST)
                 found[depth - 1], size = step / (1 - rate), step
     # Slow modes gain too little in one step to be seen. Theory limits their share of the whole.
     gains = roots - roots[:, :1]

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcfqmc.analysis import halo, series
+from mcfqmc.analysis.depth import SLOWEST
 from mcfqmc.analysis.derived import DERIVED, Estimate, Resampled, adding_up
 from mcfqmc.analysis.energy import Energy
 from mcfqmc.analysis.pool import Pool, jackknife_error
@@ -25,7 +26,7 @@ from mcfqmc.spec import Spec
 
 _POOR_TRIAL = 0.01  # the first-order change of <r²> past which φ² is the better estimator
 _SUBDIVISIONS = 8
-_CLOSE_BY, _SLOWEST = 0.5, 0.9  # ratios of steps: what a close level gives, and the most
+_CLOSE_BY = 0.5  # the ratio of the energy's steps past which another level counts as close
 _RADIUS, _POTENTIAL = "radius_squared", "potential"
 
 
@@ -154,7 +155,7 @@ class _Eigenfunction:
         earlier = before - self._first_order(self.depth - 4)
         sizes = np.abs(earlier[0]) + np.nan_to_num(jackknife_error(earlier))
         seen = self._changes(before, here, 2.5) / (sizes + 1e-300)
-        return np.asarray(np.maximum(least, np.minimum(seen, _SLOWEST)))
+        return np.asarray(np.maximum(least, np.minimum(seen, SLOWEST)))
 
     def first_order(self) -> tuple[Resampled, float, float]:
         """Each scalar; the relative correction that the squared radius got; `Structure.seen`."""

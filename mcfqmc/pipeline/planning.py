@@ -19,7 +19,7 @@ from mcfqmc.streams import Spread
 from mcfqmc.trial import metropolis, slow
 from mcfqmc.trial.levels import BREAKDOWNS, Finder, Found, broken_down
 from mcfqmc.trial.model import Model
-from mcfqmc.trial.solution import Effort, Solution
+from mcfqmc.trial.solution import MOST_EXTRA, TOLERATED, Effort, Solution
 from mcfqmc.trial.solved import AnyModel, SolvedModel
 from mcfqmc.walks.pilot import Pilot, grid_around
 from mcfqmc.walks.residual_plan import plan_residual
@@ -30,7 +30,6 @@ if TYPE_CHECKING:
 _TABLES = 2e-9  # of the kinetic energy: the error of the solved pair's tables
 _TAIL = 2e-9  # of the lowest level's binding: that of its far tail
 _HALO = 300  # a level that is bound so many times less reaches that tail
-_MOST_EXTRA = 2
 _WELLS = "Barriers part the potential into several wells,"
 _ISOMERS = (
     "The cluster is rigid, and the level may have another shape than the trial function has, all "
@@ -160,7 +159,7 @@ def _piloted(
     solution, state, is_free = found.solution, found.solution.state, _is_free(spec, model)
     tuned = sampling, residual = _sampling(spec, model, solution, target, spread)
     unreached = _unreached(model, found, residual, target, spread)
-    if may_grow and target and unreached > 0.6 * target:
+    if may_grow and target and unreached > TOLERATED * target:
         return None
     unreached += solution.contested * (solution.model is model)
     if found.resolution:  # to tell on which side of the threshold the level lies
@@ -192,7 +191,7 @@ def make_plan(
     """`given` is the trial function that the spec brings, if it has one."""
     check_walk(spec, hamiltonian, given)
     is_own, brought = spec.trial == "auto", made_for_lowest(spec, hamiltonian, given)
-    most, extra = _MOST_EXTRA * (is_own and hamiltonian.system.size > 2), 0
+    most, extra = MOST_EXTRA * (is_own and hamiltonian.system.size > 2), 0
     while True:
         announce("optimising the trial function" if is_own else "finding the state")
         effort = replace(Effort.toward(target), extra=extra) if is_own else None

@@ -10,11 +10,9 @@ from functools import cached_property
 from typing import Protocol
 
 from mcfqmc.records import SolvedTrial, Words
-from mcfqmc.trial.solution import Effort, Solution
+from mcfqmc.trial.solution import MOST_EXTRA, TOLERATED, Effort, Solution
 from mcfqmc.trial.step import Step
 from mcfqmc.trial.structures import Wave, wave_of
-
-_MOST_EXTRA, _TOLERATED = 2, 0.6  # rounds; and of the target, what a runner-up may lie below
 
 
 class WaveSearch(Protocol):
@@ -65,8 +63,8 @@ class Contest:
         for n in _close(found):
             found[n] = searches[n].on_many_points(found[n])
         # Waves of nearly one energy can be told apart only by better functions.
-        for extra in range(effort.extra + 1, effort.extra + 1 + _MOST_EXTRA):
-            if not effort.target or winner(found).contested < _TOLERATED * effort.target:
+        for extra in range(effort.extra + 1, effort.extra + 1 + MOST_EXTRA):
+            if not effort.target or winner(found).contested < TOLERATED * effort.target:
                 break
             for n in _close(found):
                 search = self.search([self.waves[n]], bars[n])

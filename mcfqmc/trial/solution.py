@@ -11,6 +11,8 @@ from mcfqmc.trial.linear import State
 from mcfqmc.trial.solved import AnyModel
 
 RESOLVED = 1e-3  # of the scale: so near to the threshold must the continuum's levels be brought
+MOST_EXTRA = 2  # rounds that a search may get, while what no walk mends is more than is tolerated
+TOLERATED = 0.6  # of the target
 
 
 @functools.lru_cache(maxsize=64)
